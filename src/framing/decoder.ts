@@ -1,0 +1,132 @@
+import { checkFunction } from '../rope/checks.js'
+import { type ErrorCode, RopeError } from '../rope/errors.js'
+import type { FrameReader } from '../rope/frame-reader.js'
+import type { RopeReader } from '../rope/reader.js'
+import type { Rope } from '../rope/rope.js'
+import { checkRope } from './framing.js'
+
+/** Receives a frame's payload. The reader is borrowed: once the callback returns, it throws. */
+export type FrameCallback = (frame: RopeReader) => void
+
+/**
+ * Cuts one stream into frames, in time linear in its size however it arrives.
+ * A frame is consumed before its callback runs. A bad frame throws, after the good ones before it, and stays unread.
+ *
+ * @example
+ * const decoder = lengthPrefixed().decoder()
+ * decoder.decode(rope, (frame) => console.log(frame.readString()))
+ */
+export abstract class FrameDecoder {
+  /** @internal The parts of the frame that `measure` has found. */
+  _header = 0
+  /** @internal */
+  _payload = 0
+  /** @internal */
+  _trailer = 0
+  /** @internal How many bytes of the next frame `measure` has already searched. */
+  _searched = 0
+  /** @internal */
+  _stopped = false
+  /** @internal */
+  readonly _maxLength: number
+  // What `_searched` is true of.
+  private searchedRope: Rope | null = null
+  private searchedFrom = 0
+  private searchedRevision = 0
+  private running = false
+
+  /** @internal */
+  constructor(maxLength: number) {
+    this._maxLength = maxLength
+  }
+
+  /** @internal Finds the parts of the next frame of a rope that is not empty. False if it is not whole yet. */
+  abstract _measure(rope: Rope, ended: boolean): boolean
+
+  /** @internal Delivers, faster than `_measure` could, frames that lie within the current link. */
+  _deliverRun(_rope: Rope, _frame: FrameReader, _onFrame: FrameCallback): void {}
+
+  /**
+   * Delivers every whole frame in `rope`, in place, and leaves the rest for the next call.
+   * @throws ERR_FRAME_TOO_LARGE as soon as a frame is known to pass `maxLength`; ERR_BAD_FRAME; ERR_CHECKSUM.
+   */
+  decode(rope: Rope, onFrame: FrameCallback): void {
+    this.run(rope, onFrame, false)
+  }
+
+  /**
+   * The same at the end of the input, where a last line needs no newline.
+   * @throws ERR_FRAME_TRUNCATED if part of a frame is left.
+   */
+  end(rope: Rope, onFrame: FrameCallback): void {
+    this.run(rope, onFrame, true)
+    if (!this._stopped && rope.length > 0) {
+      throw this._error(
+        rope,
+        'ERR_FRAME_TRUNCATED',
+        `is cut short: the input ends ${rope.length} bytes into it`,
+      )
+    }
+  }
+
+  /** From inside a callback, makes the running `decode` or `end` return after this frame. The next call goes on. */
+  stop(): void {
+    this._stopped = true
+  }
+
+  /** @internal An error about the frame at the cursor. */
+  _error(rope: Rope, code: ErrorCode, problem: string): RopeError {
+    const position = rope.readPosition
+    return new RopeError(code, `the frame at byte ${position} ${problem}`, { position })
+  }
+
+  /** @internal */
+  _checkLength(rope: Rope, length: number): void {
+    if (length > this._maxLength) {
+      throw this._error(
+        rope,
+        'ERR_FRAME_TOO_LARGE',
+        `has ${length} bytes or more, over the limit of ${this._maxLength}`,
+      )
+    }
+  }
+
+  private run(rope: Rope, onFrame: FrameCallback, ended: boolean): void {
+    checkRope(rope)
+    checkFunction('onFrame', onFrame)
+    if (this.running) throw new RopeError('ERR_BUSY', 'a decoder cannot be run from its own callback')
+    const frame = rope._lendFrame()
+    const resumes =
+      rope === this.searchedRope &&
+      rope._require(0) === this.searchedFrom &&
+      rope._revision === this.searchedRevision
+    if (!resumes || this._searched > rope.length) this._searched = 0
+    this.searchedRope = null
+    this.running = true
+    this._stopped = false
+    try {
+      for (; ; this._searched = 0) {
+        if (this._searched === 0) this._deliverRun(rope, frame, onFrame)
+        if (this._stopped || rope.length === 0) return
+        if (!this._measure(rope, ended)) break
+        frame.show(rope._require(0) + this._header, this._payload)
+        rope.skip(this._header + this._payload + this._trailer)
+        onFrame(frame)
+        if (this._stopped) return
+      }
+      this.searchedRope = rope
+      this.searchedFrom = rope._require(0)
+      this.searchedRevision = rope._revision
+    } finally {
+      this.running = false
+      rope._reclaimFrame(frame)
+    }
+  }
+}
+
+/** Readies `frame` for `showInLink` over the link at `rope`'s cursor. */
+export function beginRun(rope: Rope, frame: FrameReader): void {
+  const position = rope._base + rope._at
+  rope._moveTo(position)
+  frame._enter(rope._link, position, position)
+}

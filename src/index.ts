@@ -1,0 +1,26 @@
+export { crc32 } from './codec/crc32.js'
+export { type Format, format } from './codec/format.js'
+export { checksummed } from './framing/checksummed.js'
+export { defineFraming, type FrameLayout, type FramingDefinition } from './framing/custom.js'
+export type { FrameCallback, FrameDecoder } from './framing/decoder.js'
+export { delimited } from './framing/delimited.js'
+export { fixedSize } from './framing/fixed-size.js'
+export type { Framing, FramingOptions, Payload } from './framing/framing.js'
+export {
+  type LengthPrefixedFraming,
+  type LengthPrefixedOptions,
+  lengthPrefixed,
+} from './framing/length-prefixed.js'
+export { type LinesOptions, lines } from './framing/lines.js'
+export type { Bookmark } from './rope/bookmark.js'
+export type { ByteOrder } from './rope/checks.js'
+export { NEED_MORE } from './rope/cursor.js'
+export { type HexDumpOptions, hexDump } from './rope/dump.js'
+export { type ErrorCode, RopeError, type RopeErrorOptions } from './rope/errors.js'
+export { FixedWriter, type FixedWriterOptions } from './rope/fixed-writer.js'
+export type { FormatValues } from './rope/pack.js'
+export { ChunkPool, type ChunkPoolOptions, type ChunkPoolStats } from './rope/pool.js'
+export { RopeReader } from './rope/reader.js'
+export type { Reservation } from './rope/reservation.js'
+export { Rope, type RopeOptions } from './rope/rope.js'
+export type { RopeWriter } from './rope/writer.js'

@@ -1,0 +1,76 @@
+import { constants } from 'node:buffer'
+import { RopeError } from './errors.js'
+
+/** No encoding needs more than this many bytes for one UTF-16 code unit. */
+export const MAX_BYTES_PER_UNIT = 3
+
+// A native call costs about 60 ns, in which a loop handles this many ASCII characters.
+const LONGEST_LOOP_ENCODE = 40
+// From 13 characters on, V8 joins strings lazily, and the reader of the result would pay for it.
+const LONGEST_LOOP_DECODE = 12
+
+/** Encodes `text` at `at`, where the caller has made sure that it fits. Returns the byte count. */
+export function encodeText(bytes: Buffer, at: number, text: string, encoding: BufferEncoding): number {
+  const length = text.length
+  if (encoding === 'utf8' && length <= LONGEST_LOOP_ENCODE) {
+    let seen = 0
+    for (let i = 0; i < length; i++) {
+      const code = text.charCodeAt(i)
+      seen |= code
+      bytes[at + i] = code
+    }
+    if (seen < 0x80) return length
+  }
+  return bytes.write(text, at, length * MAX_BYTES_PER_UNIT, encoding)
+}
+
+export function decodeText(bytes: Buffer, start: number, end: number, encoding: BufferEncoding): string {
+  if (encoding === 'utf8' && end - start <= LONGEST_LOOP_DECODE) {
+    const text = decodeAscii(bytes, start, end)
+    if (text !== undefined) return text
+  }
+  return bytes.toString(encoding, start, end)
+}
+
+function decodeAscii(bytes: Buffer, start: number, end: number): string | undefined {
+  let text = ''
+  let at = start
+  for (; at + 4 <= end; at += 4) {
+    const a = bytes[at]
+    const b = bytes[at + 1]
+    const c = bytes[at + 2]
+    const d = bytes[at + 3]
+    if ((a | b | c | d) >= 0x80) return undefined
+    text += String.fromCharCode(a, b, c, d)
+  }
+  for (; at < end; at++) {
+    if (bytes[at] >= 0x80) return undefined
+    text += String.fromCharCode(bytes[at])
+  }
+  return text
+}
+
+/** Refuses a byte count whose text might not fit a string. */
+export function checkTextSize(size: number, encoding: BufferEncoding): void {
+  if (size <= constants.MAX_STRING_LENGTH / 2) return
+  const name = encoding.toLowerCase()
+  const growth = name === 'hex' ? 2 : name.startsWith('base64') ? 4 / 3 : 1
+  if ((size + 2) * growth > constants.MAX_STRING_LENGTH) {
+    throw new RopeError('ERR_TOO_LARGE', `${size} bytes of ${encoding} do not fit one string`)
+  }
+}
+
+const STAGE_SIZE = 256 * 1024
+let stage: Buffer | undefined
+
+/** Memory to encode or gather text in, valid until the next call. */
+export function textStage(size: number): Buffer {
+  if (size > STAGE_SIZE) return Buffer.allocUnsafeSlow(size)
+  stage ??= Buffer.allocUnsafeSlow(STAGE_SIZE)
+  return stage
+}
+
+/** True when text of this length surely fits the reusable stage. */
+export function fitsStage(text: string): boolean {
+  return text.length * MAX_BYTES_PER_UNIT <= STAGE_SIZE
+}
