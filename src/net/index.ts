@@ -1,0 +1,5 @@
+export { attach } from './attach.js'
+export { type ConnectOptions, connect } from './connect.js'
+export type { Connection, ConnectionEvents } from './connection.js'
+export type { AttachOptions, ConnectionOptions } from './options.js'
+export { type ConnectionHandler, createServer, type ServerOptions } from './server.js'
