@@ -1,0 +1,60 @@
+// Usage: npm run bench -- [FILTER...] [--rounds N] [--dry] [--list]
+import { execFileSync } from 'node:child_process'
+import { fileURLToPath } from 'node:url'
+import { parseArgs } from 'node:util'
+import { loadRows } from './support/rows.js'
+import { describeRow, summarize } from './support/summary.js'
+
+const { values: flags, positionals: filters } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '5' }, dry: { type: 'boolean' }, list: { type: 'boolean' } },
+})
+const worker = fileURLToPath(new URL('support/worker.js', import.meta.url))
+const allRows = await loadRows()
+const rows = allRows.filter(({ id }) => filters.length === 0 || filters.some((filter) => id.includes(filter)))
+if (rows.length === 0 || !(Number(flags.rounds) >= 1)) {
+  console.error(
+    rows.length === 0 ? 'No row matches. See them with --list.' : '--rounds takes a number from 1.',
+  )
+  process.exit(2)
+}
+
+function showProgress(text) {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`)
+}
+
+function measure(row, heading) {
+  const samples = new Map(Object.keys(row.contenders).map((name) => [name, []]))
+  const rounds = Math.min(Number(flags.rounds), row.maxRounds ?? Infinity)
+  let expected
+  // Contenders take turns, so that a slow spell on the machine falls on all of them.
+  for (let round = 1; round <= rounds; round++) {
+    for (const [name, values] of samples) {
+      showProgress(`${heading} round ${round}/${rounds}: ${name}`)
+      const output = execFileSync(process.execPath, ['--expose-gc', worker, row.suite, row.id, name], {
+        stdio: ['ignore', 'pipe', 'inherit'],
+      })
+      const { value, check } = JSON.parse(output.toString().trim().split('\n').at(-1))
+      if (!Number.isFinite(value) || check === undefined)
+        throw new Error(`${row.id}: ${name} gave no value or no check`)
+      expected ??= JSON.stringify(check)
+      if (JSON.stringify(check) !== expected) {
+        throw new Error(`${row.id}: ${name} gave ${JSON.stringify(check)}, where another gave ${expected}`)
+      }
+      values.push(value)
+    }
+  }
+  showProgress('')
+  return summarize(row, samples)
+}
+
+const results = []
+for (const [index, row] of rows.entries()) {
+  const heading = `[${index + 1}/${rows.length}] ${row.id}`
+  const missing = flags.list ? undefined : row.unavailable?.()
+  if (flags.list || missing) console.log(`${row.id}: ${missing ? `skipped, ${missing}` : row.title}`)
+  else {
+    results.push(measure(row, heading))
+    console.log(`${heading}: ${describeRow(results.at(-1))}`)
+  }
+}
