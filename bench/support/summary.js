@@ -8,7 +8,7 @@ function statistics(name, values) {
   return { name, median, spread: median === 0 ? 0 : (sorted.at(-1) - sorted[0]) / 2 / Math.abs(median) }
 }
 
-function judge(target, row, ours, fastestPeer, named) {
+function judge(target, ours, fastestPeer, named) {
   if (target.faster !== undefined) {
     const ratio = (target.than ? named(target.than) : fastestPeer).median / ours.median
     const text = target.than ? `${target.faster}x ${target.than}: ${figure(ratio)}x` : `${target.faster}x`
@@ -35,7 +35,7 @@ export function summarize(row, samples) {
   const ours = named('ropebuf')
   const others = all.filter((entry) => entry !== ours).sort((a, b) => a.median - b.median)
   const fastestPeer = others.find(({ name }) => !row.references.includes(name))
-  const verdicts = row.targets.map((target) => judge(target, row, ours, fastestPeer, named))
+  const verdicts = row.targets.map((target) => judge(target, ours, fastestPeer, named))
   return { row, ours, others, fastestPeer, ratio: fastestPeer && fastestPeer.median / ours.median, verdicts }
 }
 
