@@ -1,0 +1,209 @@
+// All on loopback, with the other end in a second process. CPU time is the measured process's alone.
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import net from 'node:net'
+import { startCpuClock } from '../support/timing.js'
+import { frameStream, inPlace, PEER_DECODERS } from './core/decoders.js'
+import { ECHO_SERVERS } from './sockets/echo.js'
+
+const HOST = '127.0.0.1'
+const each = (names, measure) => Object.fromEntries(names.map((name) => [name, () => measure(name)]))
+const reply = async (child) => (await once(child, 'message'))[0]
+
+function remote(job) {
+  const child = fork(new URL('sockets/remote.js', import.meta.url))
+  child.send(job)
+  return child
+}
+
+async function listen(server) {
+  await once(server.listen({ port: 0, host: HOST, backlog: 4096 }), 'listening')
+  return server.address().port
+}
+
+/** Receives about `megabytes` of frames, and returns the sum of their first words and their bytes on the wire. */
+async function receiveOnce(name, size, megabytes) {
+  const framesPerBlock = Math.ceil(2 ** 20 / (size + 4))
+  const job = { name: 'pour', size, framesPerBlock, blocks: megabytes }
+  let bytes = 0
+  let sum = 0
+  const onFrame = (first, length) => {
+    sum = (sum + first) | 0
+    bytes += length + 4
+  }
+  if (name === 'bare onread') {
+    // Node offers onread to clients only.
+    const port = await reply(remote(job))
+    const elapsed = startCpuClock()
+    const onread = { buffer: Buffer.alloc(65_536), callback: (count) => (bytes += count) }
+    await once(net.connect({ port, host: HOST, onread }), 'end')
+    return { value: elapsed() / (bytes / 1e9), check: bytes }
+  }
+  const [{ lengthPrefixed }, { attach }] =
+    name === 'ropebuf' ? [await import('ropebuf'), await import('ropebuf/net')] : [{}, {}]
+  const push = name === 'ropebuf' ? null : await PEER_DECODERS[name](onFrame)
+  const server = net.createServer()
+  remote({ ...job, port: await listen(server) })
+  const [socket] = await once(server, 'connection')
+  const elapsed = startCpuClock()
+  await once(
+    push ? socket.on('data', push) : attach(socket).onFrames(lengthPrefixed(), inPlace(onFrame)),
+    'end',
+  )
+  const value = elapsed() / (bytes / 1e9)
+  if (sum !== ((((framesPerBlock * (framesPerBlock - 1)) / 2) * megabytes) | 0))
+    throw new Error(`${name} misread a frame`)
+  return { value, check: bytes }
+}
+
+const receiveRow = (label, size, megabytes, faster, extra = []) => ({
+  id: `tcp-receive-${label.replace(' ', '').toLowerCase()}`,
+  title: `Receive and decode ${label} frames on an accepted TCP socket`,
+  unit: 'CPU ms/GB',
+  contenders: each(['ropebuf', ...Object.keys(PEER_DECODERS), 'bare onread'], async (name) => {
+    await receiveOnce(name, size, megabytes / 4)
+    return receiveOnce(name, size, megabytes)
+  }),
+  references: ['bare onread'],
+  targets: [{ faster }, ...extra],
+})
+
+const SENDERS = {
+  async ropebuf(socket, payload, perBatch) {
+    const framing = (await import('ropebuf')).lengthPrefixed()
+    const conn = (await import('ropebuf/net')).attach(socket)
+    return () => {
+      for (let i = 0; i < perBatch; i++) framing.encode(conn.output, payload)
+      return conn.flush()
+    }
+  },
+  'Buffer.concat': async (socket, payload, perBatch) => () => {
+    const pieces = []
+    for (let i = 0; i < perBatch; i++) pieces.push(header(payload), payload)
+    return new Promise((resolve) => socket.write(Buffer.concat(pieces), resolve))
+  },
+  'corked writes': async (socket, payload, perBatch) => () =>
+    new Promise((resolve) => {
+      socket.cork()
+      for (let i = 1; i <= perBatch; i++) {
+        socket.write(header(payload))
+        socket.write(payload, i === perBatch ? resolve : undefined)
+      }
+      socket.uncork()
+    }),
+}
+
+function header(payload) {
+  const bytes = Buffer.allocUnsafe(4)
+  bytes.writeUInt32BE(payload.length)
+  return bytes
+}
+
+const sendRow = (label, size, batches) => ({
+  id: `tcp-send-${label.replace(' ', '').toLowerCase()}`,
+  title: `Encode and send ${label} frames, 128 KiB at a time`,
+  unit: 'CPU ms/GB',
+  contenders: each(Object.keys(SENDERS), async (name) => {
+    const server = net.createServer({ noDelay: true })
+    const child = remote({ name: 'drain', port: await listen(server) })
+    const [socket] = await once(server, 'connection')
+    const sendBatch = await SENDERS[name](socket, Buffer.alloc(size, 1), 2 ** 17 / size)
+    for (let i = 0; i < batches / 4; i++) await sendBatch()
+    const elapsed = startCpuClock()
+    for (let i = 0; i < batches; i++) await sendBatch()
+    const cpu = elapsed()
+    socket.end()
+    const bytes = await reply(child)
+    return { value: cpu / ((bytes * 0.8) / 1e9), check: bytes }
+  }),
+})
+
+/** Round trips of one 64 B frame, with the contender at both ends. Gives the time at `quantile`, in microseconds. */
+async function roundTrips(name, quantile) {
+  const port = await reply(remote({ name: 'echo', server: name }))
+  const socket = net.connect({ port, host: HOST, noDelay: true })
+  const message = frameStream(64, 1)
+  const times = []
+  let bytes = 0
+  let sentAt
+  let send = () => socket.write(message)
+  const onReply = (length) => {
+    bytes += length
+    times.push(performance.now() - sentAt)
+    if (times.length === 30_000) return socket.destroy()
+    sentAt = performance.now()
+    send()
+  }
+  if (name === 'ropebuf') {
+    const framing = (await import('ropebuf')).lengthPrefixed()
+    const conn = (await import('ropebuf/net')).attach(socket)
+    const payload = message.subarray(4)
+    send = () => framing.encode(conn.output, payload)
+    conn.onFrames(framing, (frame) => onReply(frame.length + 4))
+    send()
+    conn.flush()
+  } else socket.on('data', (echo) => onReply(echo.length)).write(message)
+  await once(socket, 'close')
+  const warm = times.slice(10_000).sort((a, b) => a - b)
+  return { value: warm[Math.floor(warm.length * quantile)] * 1000, check: bytes }
+}
+
+const latencyRow = (id, label, quantile) => ({
+  id,
+  title: `One 64 B request and reply at a time, ${label}`,
+  unit: 'µs',
+  contenders: each(['ropebuf', 'plain socket'], (name) => roundTrips(name, quantile)),
+})
+
+/** Serves a crowd of clients that each make `times` round trips, and gives what `start` measures over that. */
+async function serveCrowd(server, connections, times, start) {
+  const child = remote({ name: 'crowd', port: await listen(server), connections, times })
+  await reply(child)
+  const stop = start()
+  child.send('go')
+  const check = await reply(child)
+  return { value: stop(), check }
+}
+
+function liveKilobytes() {
+  globalThis.gc()
+  globalThis.gc()
+  const { heapUsed, external } = process.memoryUsage()
+  return (heapUsed + external) / 1024
+}
+
+export const rows = [
+  receiveRow('64 B', 64, 200, 3),
+  receiveRow('1 KiB', 1024, 800, 2.5, [
+    { within: 1.4, of: 'bare onread' },
+    { within: 1.15, of: 'bare onread' },
+  ]),
+  receiveRow('16 KiB', 16_384, 800, 2),
+  sendRow('64 B', 64, 600),
+  sendRow('16 KiB', 16_384, 8000),
+  latencyRow('tcp-latency-median', 'median', 0.5),
+  latencyRow('tcp-latency-p99', '99th percentile', 0.99),
+  {
+    id: 'tcp-busy',
+    title: 'Echo 64 B frames on 1,000 busy connections',
+    unit: 'CPU µs/message',
+    contenders: each(Object.keys(ECHO_SERVERS), async (name) => {
+      const { value, check } = await serveCrowd(await ECHO_SERVERS[name](), 1000, 200, startCpuClock)
+      return { value: value / 200, check }
+    }),
+    references: ['plain socket'],
+  },
+  {
+    id: 'tcp-idle',
+    title: '10,000 connections, idle after a message each: heap and external memory',
+    unit: 'KiB each',
+    contenders: each(['ropebuf', 'plain socket'], async (name) => {
+      const server = await ECHO_SERVERS[name]()
+      const before = liveKilobytes()
+      return serveCrowd(server, 10_000, 1, () => () => (liveKilobytes() - before) / 10_000)
+    }),
+    references: ['plain socket'],
+    targets: [{ atMost: 4, over: 'plain socket' }],
+    maxRounds: 2,
+  },
+]
