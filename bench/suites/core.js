@@ -14,12 +14,15 @@ const MIB = 1024 * 1024
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value)]))
 
+// Stays a small integer: a sum that went through floating point would cost more than decoding a frame.
+const fold = (sum, first, length) => (sum + (first ^ length)) & 0xfffffff
+
 /** Decodes `count` frames of `size` bytes, which arrive in reads of `readSize`; the time is for each of `items`. */
 const timeDecoder = (size, count, readSize, items) => (makeDecoder) => async () => {
   const reads = cut(frameStream(size, count), readSize)
   let sum = 0
   const push = await makeDecoder((first, length) => {
-    sum = (sum + first + length) | 0
+    sum = fold(sum, first, length)
   })
   return timePerItem(items, () => {
     sum = 0
@@ -46,7 +49,7 @@ async function flatWalk() {
     let sum = 0
     for (let at = 0; at < end; ) {
       const length = view.getUint32(at)
-      sum = (sum + view.getUint32(at + 4) + length) | 0
+      sum = fold(sum, view.getUint32(at + 4), length)
       at += 4 + length
     }
     return sum

@@ -66,7 +66,7 @@ class ChecksummedDecoder extends FrameDecoder {
     if (rope.length < FIELD_SIZE) return false
     const length = rope.peekUInt32BE()
     this._checkLength(rope, length)
-    if (rope.length < length + 2 * FIELD_SIZE) return false
+    if (!this._isWhole(rope, length + 2 * FIELD_SIZE)) return false
     const stored = rope.peekUInt32BE(FIELD_SIZE + length)
     const actual = crc32At(rope._chain, rope._require(0), FIELD_SIZE + length, rope._link, 0)
     if (stored !== actual) {
@@ -84,16 +84,16 @@ class ChecksummedDecoder extends FrameDecoder {
 
   override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
     beginRun(rope, frame)
-    const link = rope._link
+    const { _link: link, _view: view } = rope
     for (let at = rope._at; at + FIELD_SIZE <= rope._stop; at = rope._at) {
-      const length = link.view.getUint32(at)
+      const length = view.getUint32(at)
       const end = at + FIELD_SIZE + length
       if (length > this._maxLength || end + FIELD_SIZE > rope._stop) return
-      if (crc32Of(link.bytes, at, end, 0) !== link.view.getUint32(end)) return
+      if (crc32Of(link.bytes, at, end, 0) !== view.getUint32(end)) return
       rope._at = (end + FIELD_SIZE) | 0
       frame.showInLink(at + FIELD_SIZE, end | 0)
       onFrame(frame)
-      if (this._stopped || rope._link !== link) return
+      if (this._stopped === true || rope._link !== link) return
     }
   }
 }

@@ -25,11 +25,13 @@ export abstract class FrameDecoder {
   _trailer = 0
   /** @internal How many bytes of the next frame `measure` has already searched. */
   _searched = 0
+  /** @internal How many bytes the next frame takes, once `measure` knows; until then 0. */
+  _needed = 0
   /** @internal */
   _stopped = false
   /** @internal */
   readonly _maxLength: number
-  // What `_searched` is true of.
+  // What `_searched` and `_needed` are true of.
   private searchedRope: Rope | null = null
   private searchedFrom = 0
   private searchedRevision = 0
@@ -74,6 +76,13 @@ export abstract class FrameDecoder {
     this._stopped = true
   }
 
+  /** @internal Whether `rope` holds all `size` bytes of the next frame. If not, it is not measured again until it does. */
+  _isWhole(rope: Rope, size: number): boolean {
+    if (rope.length >= size) return true
+    this._needed = size
+    return false
+  }
+
   /** @internal An error about the frame at the cursor. */
   _error(rope: Rope, code: ErrorCode, problem: string): RopeError {
     const position = rope.readPosition
@@ -92,18 +101,25 @@ export abstract class FrameDecoder {
   }
 
   private run(rope: Rope, onFrame: FrameCallback, ended: boolean): void {
-    checkRope(rope)
     checkFunction('onFrame', onFrame)
-    if (this.running) throw new RopeError('ERR_BUSY', 'a decoder cannot be run from its own callback')
-    const frame = rope._lendFrame()
+    if (this.running === true)
+      throw new RopeError('ERR_BUSY', 'a decoder cannot be run from its own callback')
     const resumes =
       rope === this.searchedRope &&
-      rope._require(0) === this.searchedFrom &&
+      rope !== null &&
+      rope._base + rope._at === this.searchedFrom &&
       rope._revision === this.searchedRevision
+    this._stopped = false
+    if (!resumes || rope.length >= this._needed) this.deliver(rope, onFrame, ended, resumes)
+  }
+
+  private deliver(rope: Rope, onFrame: FrameCallback, ended: boolean, resumes: boolean): void {
+    checkRope(rope)
+    const frame = rope._lendFrame()
     if (!resumes || this._searched > rope.length) this._searched = 0
+    this._needed = 0
     this.searchedRope = null
     this.running = true
-    this._stopped = false
     try {
       for (; ; this._searched = 0) {
         if (this._searched === 0) this._deliverRun(rope, frame, onFrame)
@@ -126,7 +142,6 @@ export abstract class FrameDecoder {
 
 /** Readies `frame` for `showInLink` over the link at `rope`'s cursor. */
 export function beginRun(rope: Rope, frame: FrameReader): void {
-  const position = rope._base + rope._at
-  rope._moveTo(position)
-  frame._enter(rope._link, position, position)
+  rope._moveTo(rope._base + rope._at)
+  frame.enterLink()
 }

@@ -35,6 +35,6 @@ export function fixedSize(size: number, options?: FramingOptions): Framing {
 class FixedSizeDecoder extends FrameDecoder {
   _measure(rope: Rope): boolean {
     this._payload = this._maxLength
-    return rope.length >= this._payload
+    return this._isWhole(rope, this._payload)
   }
 }

@@ -1,11 +1,10 @@
 import { scratch } from '../rope/bytes.js'
 import { type ByteOrder, checkBytes, checkInteger, invalidArgument, isLittleEndian } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
-import type { FrameReader } from '../rope/frame-reader.js'
 import type { Rope } from '../rope/rope.js'
-import { decodeVarint, encodeVarint, varintSize } from '../rope/varint.js'
+import { encodeVarint } from '../rope/varint.js'
 import type { RopeWriter } from '../rope/writer.js'
-import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
+import type { FrameDecoder } from './decoder.js'
 import {
   checkPayloadLength,
   checkRope,
@@ -18,6 +17,7 @@ import {
   stagePayload,
   writePayload,
 } from './framing.js'
+import { LengthPrefixedDecoder, VARINT, WHOLE_HEADER } from './length-prefixed-decoder.js'
 
 /** The layout of a length-prefixed frame: `[lead: offset bytes][length field][payload]`. */
 export interface LengthPrefixedOptions extends FramingOptions {
@@ -50,8 +50,6 @@ export function lengthPrefixed(options: LengthPrefixedOptions = {}): LengthPrefi
   return new LengthPrefixed(options)
 }
 
-const VARINT = 0
-const WHOLE_HEADER = -1
 const NO_LEAD = new Uint8Array(0)
 const MAX_HEADER = 2 ** 20
 
@@ -143,67 +141,5 @@ class LengthPrefixed implements LengthPrefixedFraming {
     else if (this.width === 3) writer._putInt24(value, this.little)
     else if (this.width === 8) writer._putInt64(BigInt(value), this.little)
     else writer.writeVarint(value)
-  }
-}
-
-class LengthPrefixedDecoder extends FrameDecoder {
-  private readonly layout: LengthPrefixed
-
-  constructor(layout: LengthPrefixed) {
-    super(layout.maxLength)
-    this.layout = layout
-  }
-
-  _measure(rope: Rope): boolean {
-    const { offset, adjust, strip } = this.layout
-    const width = this.layout.width || varintSize(rope, offset)
-    const header = offset + width
-    if (width === 0 || rope.length < header) return false
-    const length = this.peekField(rope, width) + adjust
-    this._checkLength(rope, length)
-    if (length < 0 || header + length < strip) {
-      throw this._error(
-        rope,
-        'ERR_BAD_FRAME',
-        `states a length of ${length - adjust}, too short for its own header`,
-      )
-    }
-    this._header = strip === WHOLE_HEADER ? header : strip
-    this._payload = header + length - this._header
-    return rope.length >= header + length
-  }
-
-  override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
-    const { width, little, offset, adjust } = this.layout
-    if (width !== 4 && width !== 2) return
-    beginRun(rope, frame)
-    const { _link: link, _view: view } = rope
-    const header = offset + width
-    const strip = this.layout.strip === WHOLE_HEADER ? header : this.layout.strip
-    const shortest = Math.max(0, strip - header)
-    const longest = Math.min(this._maxLength, link.end) | 0
-    for (let at = rope._at; at + header <= rope._stop; ) {
-      // Read as signed, which keeps the sums in 32 bits. Whatever is odd is left to `_measure`.
-      const value = width === 4 ? view.getInt32(at + offset, little) : view.getUint16(at + offset, little)
-      const length = value + adjust
-      if (value < 0 || length < shortest || length > longest) return
-      const end = at + header + length
-      if (end > rope._stop) return
-      rope._at = end
-      frame.showInLink(at + strip, end)
-      onFrame(frame)
-      if (this._stopped || rope._at !== end || rope._link !== link) return
-      at = end
-    }
-  }
-
-  private peekField(rope: Rope, width: number): number {
-    const { offset, little } = this.layout
-    if (this.layout.width === VARINT) return decodeVarint(rope, offset, width)
-    if (width === 4) return little ? rope.peekUInt32LE(offset) : rope.peekUInt32BE(offset)
-    let value = 0
-    for (let i = 0; i < width; i++)
-      value = value * 256 + rope.peekUInt8(offset + (little ? width - 1 - i : i))
-    return value
   }
 }

@@ -99,6 +99,8 @@ export class Chain extends LinkList {
   lend(max: number): Buffer {
     if (this.freeAt === this.open.end) this.openChunk(max)
     const { open, freeAt } = this
+    // A fast path may use free space as scratch for a write that then fails.
+    if (this.growing !== null) this.growing.stop = -1
     this.lentSize = Math.min(max, open.end - freeAt) | 0
     this.lentAt = this.end
     return this.lentSize === open.bytes.length ? open.bytes : open.buffer(freeAt, freeAt + this.lentSize)

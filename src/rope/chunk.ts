@@ -13,44 +13,54 @@
 import { bufferOver, forbidTransfer } from './bytes.js'
 import type { ChunkPool } from './pool.js'
 
+/** What is slow to get from a Buffer: a DataView takes 50 ns to make, and `buffer` is a call into the runtime. */
+class Access {
+  readonly memory: ArrayBufferLike
+  readonly offset: number
+  readonly view: DataView
+
+  constructor(bytes: Buffer) {
+    this.memory = bytes.buffer
+    this.offset = bytes.byteOffset
+    this.view = new DataView(this.memory, this.offset, bytes.length)
+  }
+}
+
 /** A run of memory, `bytes[start..end)`, with a count of those who use it. */
 export class Chunk {
   readonly bytes: Buffer
-  readonly view: DataView
-  // Copies of `bytes.buffer` and `bytes.byteOffset`, whose getters are slow.
-  readonly memory: ArrayBufferLike
-  readonly memoryOffset: number
   readonly start: number
   readonly end: number
   /** Where it goes when the last user lets go. Null for the caller's memory and once detached. */
-  pool: ChunkPool | null
+  pool: ChunkPool | null = null
   /** One for each link over it, and one for the chain that writes into it. */
   users = 1
   /** Whether two ropes may show the same byte of it. */
   aliased = false
+  /** Made on demand: the pieces of a large frame are only ever copied whole. */
+  private madeAccess: Access | null
 
-  constructor(
-    bytes: Buffer,
-    view: DataView,
-    memory: ArrayBufferLike,
-    offset: number,
-    start: number,
-    end: number,
-  ) {
+  private constructor(bytes: Buffer, start: number, end: number, access: Access | null) {
     this.bytes = bytes
-    this.view = view
-    this.memory = memory
-    this.memoryOffset = offset
     this.start = start
     this.end = end
-    this.pool = null
+    this.madeAccess = access
   }
 
   /** A chunk over all of `source`, belonging to no pool. */
   static over(source: Uint8Array): Chunk {
-    const { buffer, byteOffset, length } = source
-    const bytes = source instanceof Buffer ? source : bufferOver(buffer, byteOffset, length)
-    return new Chunk(bytes, new DataView(buffer, byteOffset, length), buffer, byteOffset, 0, length)
+    const bytes =
+      source instanceof Buffer ? source : bufferOver(source.buffer, source.byteOffset, source.length)
+    return new Chunk(bytes, 0, bytes.length | 0, null)
+  }
+
+  get view(): DataView {
+    return this.access.view
+  }
+
+  private get access(): Access {
+    this.madeAccess ??= new Access(this.bytes)
+    return this.madeAccess
   }
 
   /** Whether written bytes may be changed in place: nobody outside one rope can see them. */
@@ -60,12 +70,13 @@ export class Chunk {
 
   /** A separately counted chunk over part of this one. */
   carve(start: number, end: number): Chunk {
-    return new Chunk(this.bytes, this.view, this.memory, this.memoryOffset, start, end)
+    return new Chunk(this.bytes, start, end, this.access)
   }
 
   /** A Buffer over `bytes[start..end)`, with no copy. */
   buffer(start: number, end: number): Buffer {
-    return bufferOver(this.memory, this.memoryOffset + start, end - start)
+    const access = this.access
+    return bufferOver(access.memory, access.offset + start, end - start)
   }
 
   retain(): Chunk {
@@ -82,7 +93,7 @@ export class Chunk {
     if (this.pool === null) return
     this.pool._forget()
     this.pool = null
-    forbidTransfer(this.memory)
+    forbidTransfer(this.access.memory)
   }
 }
 

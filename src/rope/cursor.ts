@@ -82,7 +82,7 @@ export abstract class Cursor {
    * @throws ERR_OUT_OF_RANGE when set to another.
    */
   get readPosition(): number {
-    return this._base + this._at - this._origin
+    return this._base + this._at - this._zero()
   }
 
   set readPosition(position: number) {
@@ -179,6 +179,11 @@ export abstract class Cursor {
     }
   }
 
+  /** @internal `_origin`, which a frame's reader works out only when asked. */
+  _zero(): number {
+    return this._origin
+  }
+
   /** @internal Keeps the bytes from here on until `_endAttempt`, and returns the position. */
   _beginAttempt(): number {
     this._attempts++
@@ -250,7 +255,7 @@ export abstract class Cursor {
   }
 
   private _seekTo(target: number, near: Link): void {
-    const origin = this._origin
+    const origin = this._zero()
     checkInteger('the read position', target, this._keptFrom() - origin, this._readEnd() - origin)
     this._moveTo(target + origin, near)
   }

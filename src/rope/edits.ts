@@ -12,10 +12,11 @@ export function shortestLinked(chain: Chain): number {
 
 /** Links the caller's memory at the end. */
 export function linkBytes(chain: Chain, bytes: Uint8Array): void {
-  for (let start = 0; start < bytes.length; start += MAX_CHUNK_SIZE) {
-    const chunk = Chunk.over(
-      bytes.length > MAX_CHUNK_SIZE ? bytes.subarray(start, start + MAX_CHUNK_SIZE) : bytes,
-    )
+  if (bytes.length > MAX_CHUNK_SIZE) {
+    linkBytes(chain, bytes.subarray(0, MAX_CHUNK_SIZE))
+    linkBytes(chain, bytes.subarray(MAX_CHUNK_SIZE))
+  } else if (bytes.length > 0) {
+    const chunk = Chunk.over(bytes)
     chain.link(chunk, 0, chunk.end)
   }
 }

@@ -35,7 +35,7 @@ export class FixedWriter extends RopeWriter {
     this.capacity = checkInteger('the size of the memory', memory.length, 0, MAX_CHUNK_SIZE)
     this.counting = counting
     this._tail = new Link(Chunk.over(memory), 0, 0, 0)
-    this._tail.stop = this.capacity
+    this._tail.openUpTo(this.capacity)
   }
 
   /** The bytes written to the memory. */

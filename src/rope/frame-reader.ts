@@ -12,10 +12,19 @@ export class FrameReader extends RopeReader {
   /** Whether it is out on loan. */
   lent = false
   private readonly rope: ReadableRope
+  /**
+   * The index at which a frame from `showInLink` starts, until a slow path needs `_origin` and `_limit`; then -1.
+   * Those are doubles, and setting them for every frame would double the cost of a small one.
+   */
+  private first = -1
 
   constructor(rope: ReadableRope) {
     super(rope._chain, rope._little)
     this.rope = rope
+  }
+
+  override get length(): number {
+    return this.first >= 0 ? this._stop - this._at : this._readEnd() - this._base - this._at
   }
 
   /** Shows `size` bytes from `position` on. */
@@ -24,6 +33,7 @@ export class FrameReader extends RopeReader {
     const link =
       position < rope._base + rope._link.end ? rope._link : this._chain.locate(position, rope._link)
     if (this._marks !== null) this._releaseBookmarks()
+    this.first = -1
     this._origin = position
     this._limit = position + size
     this._enter(link, position, position + size)
@@ -31,16 +41,25 @@ export class FrameReader extends RopeReader {
 
   /** The same for bytes `start` up to `end` of the link that it is already in. */
   showInLink(start: number, end: number): void {
-    if (this._marks !== null) this._releaseBookmarks()
-    this._view = this._link.view
+    if (this.first < 0) {
+      this._releaseBookmarks()
+      this._view = this._link.view
+    }
+    this.first = start
     this._at = start
     this._stop = end
-    this._origin = this._base + start
-    this._limit = this._base + end
+  }
+
+  /** Rests in the link at the rope's cursor, ready for `showInLink`. */
+  enterLink(): void {
+    const position = this.rope._base + this.rope._at
+    this.first = -1
+    this._enter(this.rope._link, position, position)
   }
 
   expire(): void {
     this.lent = false
+    this.first = -1
     if (this._marks !== null) this._releaseBookmarks()
     this._link = NO_LINK
     this._view = NO_LINK.view
@@ -48,11 +67,20 @@ export class FrameReader extends RopeReader {
   }
 
   _readEnd(): number {
-    if (!this.lent) throw expired()
+    if (this.first >= 0) {
+      this._origin = this._base + this.first
+      this._limit = this._base + this._stop
+      this.first = -1
+    } else if (this.lent === false) throw expired()
     return this._limit
   }
 
   _keptFrom(): number {
+    return this._zero()
+  }
+
+  override _zero(): number {
+    this._readEnd()
     return this._origin
   }
 

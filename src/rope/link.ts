@@ -1,11 +1,14 @@
 import { type Chunk, NO_CHUNK } from './chunk.js'
 
+const NO_VIEW = NO_CHUNK.view
+
 /** One step of a chain: the bytes `chunk.bytes[start..end)`, and where they stand in the rope. */
 export class Link {
   chunk: Chunk
-  // The chunk's own, repeated to save the hot paths a load.
+  /** The chunk's own, repeated to save the hot paths a load. */
   bytes: Buffer
-  view: DataView
+  /** The same for `view`, while a writer's fast path is open. */
+  writeView = NO_VIEW
   start: number
   end: number
   /** How far a writer's fast path may move `end`. -1 sends every write to the slow path. */
@@ -19,10 +22,13 @@ export class Link {
   constructor(chunk: Chunk, start: number, end: number, position: number) {
     this.chunk = chunk
     this.bytes = chunk.bytes
-    this.view = chunk.view
     this.start = start
     this.end = end
     this.base = position - start
+  }
+
+  get view(): DataView {
+    return this.chunk.view
   }
 
   /** False once it has left its chain. */
@@ -35,13 +41,19 @@ export class Link {
     return (position - this.base) | 0
   }
 
+  /** Lets a writer's fast path move `end` as far as `stop`. */
+  openUpTo(stop: number): void {
+    this.writeView = this.view
+    this.stop = stop | 0
+  }
+
   /** Points at `chunk` instead, taking over one count of it and giving up the old one. */
   repoint(chunk: Chunk, start: number, end: number): void {
     const old = this.chunk
     this.base += this.start - start
     this.chunk = chunk
     this.bytes = chunk.bytes
-    this.view = chunk.view
+    this.writeView = NO_VIEW
     this.start = start
     this.end = end
     this.stop = -1

@@ -72,6 +72,16 @@ export class Reservation extends RopeWriter {
     return this
   }
 
+  /** @internal Backfilled lengths get their own way in, or V8 would take a rope's slow path for a common one. */
+  override _putInt16(value: number, little: boolean): this {
+    return this._spillInt(value, 2, little)
+  }
+
+  /** @internal */
+  override _putInt32(value: number, little: boolean): this {
+    return this._spillInt(value, 4, little)
+  }
+
   /** @internal */
   _beginWrites(): number {
     this.groups++

@@ -349,7 +349,7 @@ export class Rope extends ReadableRope {
   /** Opens the fast path on the link that has just been written to. */
   private _openTail(): void {
     const tail = this._chain.tail ?? NO_LINK
-    tail.stop = Math.min(tail.chunk.end, tail.end + this._allowance()) | 0
+    tail.openUpTo(Math.min(tail.chunk.end, tail.end + this._allowance()))
     this._tail = tail
   }
 

@@ -33,11 +33,8 @@ export abstract class Sink {
   _putInt8(value: number): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 1 > tail.stop) {
-      scratchView.setUint8(0, value)
-      return this._put(scratch, 0, 1)
-    }
-    tail.view.setUint8(at, value)
+    if (at + 1 > tail.stop) return this._spillInt(value, 1, false)
+    tail.writeView.setUint8(at, value)
     tail.end = at + 1
     return this
   }
@@ -46,11 +43,8 @@ export abstract class Sink {
   _putInt16(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 2 > tail.stop) {
-      scratchView.setUint16(0, value, little)
-      return this._put(scratch, 0, 2)
-    }
-    tail.view.setUint16(at, value, little)
+    if (at + 2 > tail.stop) return this._spillInt(value, 2, little)
+    tail.writeView.setUint16(at, value, little)
     tail.end = at + 2
     return this
   }
@@ -59,11 +53,8 @@ export abstract class Sink {
   _putInt24(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 3 > tail.stop) {
-      setInt24(scratchView, 0, value, little)
-      return this._put(scratch, 0, 3)
-    }
-    setInt24(tail.view, at, value, little)
+    if (at + 3 > tail.stop) return this._spillInt(value, 3, little)
+    setInt24(tail.writeView, at, value, little)
     tail.end = at + 3
     return this
   }
@@ -72,11 +63,8 @@ export abstract class Sink {
   _putInt32(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 4 > tail.stop) {
-      scratchView.setInt32(0, value, little)
-      return this._put(scratch, 0, 4)
-    }
-    tail.view.setInt32(at, value, little)
+    if (at + 4 > tail.stop) return this._spillInt(value, 4, little)
+    tail.writeView.setInt32(at, value, little)
     tail.end = at + 4
     return this
   }
@@ -89,7 +77,7 @@ export abstract class Sink {
       scratchView.setBigInt64(0, value, little)
       return this._put(scratch, 0, 8)
     }
-    tail.view.setBigInt64(at, value, little)
+    tail.writeView.setBigInt64(at, value, little)
     tail.end = at + 8
     return this
   }
@@ -98,11 +86,8 @@ export abstract class Sink {
   _putFloat32(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 4 > tail.stop) {
-      scratchView.setFloat32(0, value, little)
-      return this._put(scratch, 0, 4)
-    }
-    tail.view.setFloat32(at, value, little)
+    if (at + 4 > tail.stop) return this._spillFloat(value, 4, little)
+    tail.writeView.setFloat32(at, value, little)
     tail.end = at + 4
     return this
   }
@@ -111,12 +96,24 @@ export abstract class Sink {
   _putFloat64(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 8 > tail.stop) {
-      scratchView.setFloat64(0, value, little)
-      return this._put(scratch, 0, 8)
-    }
-    tail.view.setFloat64(at, value, little)
+    if (at + 8 > tail.stop) return this._spillFloat(value, 8, little)
+    tail.writeView.setFloat64(at, value, little)
     tail.end = at + 8
     return this
+  }
+
+  // Out of line: V8 inlines about 900 bytes of bytecode into a caller, and an encoder needs them for fast paths.
+
+  /** @internal */
+  _spillInt(value: number, size: number, little: boolean): this {
+    scratchView.setInt32(0, value, little)
+    return this._put(scratch, little ? 0 : 4 - size, size)
+  }
+
+  /** @internal */
+  _spillFloat(value: number, size: number, little: boolean): this {
+    if (size === 4) scratchView.setFloat32(0, value, little)
+    else scratchView.setFloat64(0, value, little)
+    return this._put(scratch, 0, size)
   }
 }

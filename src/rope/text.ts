@@ -12,16 +12,49 @@ const LONGEST_LOOP_DECODE = 12
 /** Encodes `text` at `at`, where the caller has made sure that it fits. Returns the byte count. */
 export function encodeText(bytes: Buffer, at: number, text: string, encoding: BufferEncoding): number {
   const length = text.length
-  if (encoding === 'utf8' && length <= LONGEST_LOOP_ENCODE) {
-    let seen = 0
-    for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i)
-      seen |= code
-      bytes[at + i] = code
-    }
-    if (seen < 0x80) return length
+  if (encoding !== 'utf8' || length > LONGEST_LOOP_ENCODE)
+    return bytes.write(text, at, length * MAX_BYTES_PER_UNIT, encoding)
+  for (let i = 0; i < length; i++) {
+    const code = text.charCodeAt(i)
+    if (code >= 0x80) return encodeUtf8(bytes, at + i, text, i) - at
+    bytes[at + i] = code
   }
-  return bytes.write(text, at, length * MAX_BYTES_PER_UNIT, encoding)
+  return length
+}
+
+/** Encodes `text` from index `from` on, a lone surrogate as U+FFFD. Returns the index after the last byte. */
+function encodeUtf8(bytes: Buffer, start: number, text: string, from: number): number {
+  let at = start
+  for (let i = from; i < text.length; i++) {
+    let code = text.charCodeAt(i)
+    if (code < 0x80) {
+      bytes[at++] = code
+      continue
+    }
+    if ((code & 0xf800) === 0xd800) code = text.codePointAt(i) as number
+    if (code < 0x800) bytes[at++] = 0xc0 | (code >> 6)
+    else {
+      if (code > 0xffff) {
+        i++
+        bytes[at++] = 0xf0 | (code >> 18)
+        bytes[at++] = 0x80 | ((code >> 12) & 0x3f)
+      } else {
+        if ((code & 0xf800) === 0xd800) code = 0xfffd
+        bytes[at++] = 0xe0 | (code >> 12)
+      }
+      bytes[at++] = 0x80 | ((code >> 6) & 0x3f)
+    }
+    bytes[at++] = 0x80 | (code & 0x3f)
+  }
+  return at
+}
+
+/** Tries to encode `text` as UTF-8 in `room` bytes that may be too few. Returns the byte count, or -1. */
+export function encodeIfItFits(bytes: Buffer, at: number, room: number, text: string): number {
+  if (text.length + 4 > room) return -1
+  const size = bytes.write(text, at, room)
+  // With room for one more character of any size, nothing was left out.
+  return size + 4 <= room ? size : -1
 }
 
 export function decodeText(bytes: Buffer, start: number, end: number, encoding: BufferEncoding): string {

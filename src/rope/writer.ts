@@ -10,7 +10,7 @@ import {
 import { RopeError } from './errors.js'
 import { NumberWriter } from './number-writer.js'
 import { type FormatValues, packValues, planOf } from './pack.js'
-import { encodeText, fitsStage, MAX_BYTES_PER_UNIT, textStage } from './text.js'
+import { encodeIfItFits, encodeText, fitsStage, MAX_BYTES_PER_UNIT, textStage } from './text.js'
 import { encodeVarint, MAX_VARINT_SIZE, toZigZag } from './varint.js'
 
 /**
@@ -113,7 +113,7 @@ export abstract class RopeWriter extends NumberWriter {
     const at = tail.end
     if (at + 4 + mostBytes(text, encoding) > tail.stop) return this._putText(text, encoding, true)
     const size = encodeText(tail.bytes, at + 4, text, encoding)
-    tail.view.setUint32(at, size, this._little)
+    tail.writeView.setUint32(at, size, this._little)
     tail.end = at + 4 + size
     return this
   }
@@ -152,9 +152,17 @@ export abstract class RopeWriter extends NumberWriter {
     return this._put(scratch, 0, byteLength)
   }
 
-  /** @internal Text that may not fit the tail is encoded aside first. */
+  /** @internal Text that may not fit the tail is tried there, and otherwise encoded aside first. */
   _putText(text: string, encoding: BufferEncoding, prefixed: boolean): this {
     const prefixSize = prefixed ? 4 : 0
+    const tail = this._tail
+    const at = tail.end + prefixSize
+    const fitted = encoding === 'utf8' ? encodeIfItFits(tail.bytes, at, tail.stop - at, text) : -1
+    if (fitted >= 0) {
+      if (prefixed) this._putInt32(fitted, this._little)
+      tail.end += fitted
+      return this
+    }
     const most = fitsStage(text) ? 0 : Buffer.byteLength(text, encoding)
     // Only exact for these, where it lets a refusal come before the allocation.
     if (most > 0 && encoding === 'utf8') this._checkRoom(prefixSize + most)
