@@ -1,3 +1,10 @@
+export {
+  type Base32Options,
+  decodeBase32,
+  decodeBase32Into,
+  encodeBase32,
+  encodeBase32Into,
+} from './codec/base32.js'
 export { crc32 } from './codec/crc32.js'
 export { type Format, format } from './codec/format.js'
 export { checksummed } from './framing/checksummed.js'
