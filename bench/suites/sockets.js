@@ -21,6 +21,9 @@ async function listen(server) {
   return server.address().port
 }
 
+// The floor, with the read size of Node's own sockets and with the one that ropebuf grows to.
+const BARE = { 'bare onread': 2 ** 16, 'bare onread, 256 KiB reads': 2 ** 18 }
+
 /** Receives about `megabytes` of frames, and returns the sum of their first words and their bytes on the wire. */
 async function receiveOnce(name, size, megabytes) {
   const framesPerBlock = Math.ceil(2 ** 20 / (size + 4))
@@ -28,14 +31,14 @@ async function receiveOnce(name, size, megabytes) {
   let bytes = 0
   let sum = 0
   const onFrame = (first, length) => {
-    sum = (sum + first) | 0
+    sum = (sum + (first | 0)) & 0xfffffff
     bytes += length + 4
   }
-  if (name === 'bare onread') {
+  if (name in BARE) {
     // Node offers onread to clients only.
     const port = await reply(remote(job))
     const elapsed = startCpuClock()
-    const onread = { buffer: Buffer.alloc(65_536), callback: (count) => (bytes += count) }
+    const onread = { buffer: Buffer.alloc(BARE[name]), callback: (count) => (bytes += count) }
     await once(net.connect({ port, host: HOST, onread }), 'end')
     return { value: elapsed() / (bytes / 1e9), check: bytes }
   }
@@ -51,7 +54,7 @@ async function receiveOnce(name, size, megabytes) {
     'end',
   )
   const value = elapsed() / (bytes / 1e9)
-  if (sum !== ((((framesPerBlock * (framesPerBlock - 1)) / 2) * megabytes) | 0))
+  if (sum !== ((((framesPerBlock * (framesPerBlock - 1)) / 2) * megabytes) & 0xfffffff))
     throw new Error(`${name} misread a frame`)
   return { value, check: bytes }
 }
@@ -60,11 +63,12 @@ const receiveRow = (label, size, megabytes, faster, extra = []) => ({
   id: `tcp-receive-${label.replace(' ', '').toLowerCase()}`,
   title: `Receive and decode ${label} frames on an accepted TCP socket`,
   unit: 'CPU ms/GB',
-  contenders: each(['ropebuf', ...Object.keys(PEER_DECODERS), 'bare onread'], async (name) => {
-    await receiveOnce(name, size, megabytes / 4)
+  contenders: each(['ropebuf', ...Object.keys(PEER_DECODERS), ...Object.keys(BARE)], async (name) => {
+    await receiveOnce(name, size, megabytes)
     return receiveOnce(name, size, megabytes)
   }),
-  references: ['bare onread'],
+  method: `A second process sends ${megabytes} MiB twice, and the second connection is measured. Until the JIT has seen a few thousand reads, ropebuf's lead is smaller.`,
+  references: Object.keys(BARE),
   targets: [{ faster }, ...extra],
 })
 
@@ -173,12 +177,13 @@ function liveKilobytes() {
 }
 
 export const rows = [
-  receiveRow('64 B', 64, 200, 3),
-  receiveRow('1 KiB', 1024, 800, 2.5, [
+  receiveRow('64 B', 64, 400, 3),
+  receiveRow('1 KiB', 1024, 2000, 2.5, [
     { within: 1.4, of: 'bare onread' },
     { within: 1.15, of: 'bare onread' },
+    { within: 1.15, of: 'bare onread, 256 KiB reads' },
   ]),
-  receiveRow('16 KiB', 16_384, 800, 2),
+  receiveRow('16 KiB', 16_384, 2000, 2),
   sendRow('64 B', 64, 600),
   sendRow('16 KiB', 16_384, 8000),
   latencyRow('tcp-latency-median', 'median', 0.5),

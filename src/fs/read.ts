@@ -1,6 +1,7 @@
 import type { FileHandle } from 'node:fs/promises'
 import { checkRope } from '../framing/framing.js'
 import { checkCount, checkLimit } from '../rope/checks.js'
+import { BULK } from '../rope/pool.js'
 import { Rope } from '../rope/rope.js'
 import { checkDescriptor, checkHandle, runSteps, runStepsSync, type Steps } from './steps.js'
 
@@ -14,6 +15,8 @@ export interface ReadOptions {
 
 // With tiny chunks, a system call for each would cost far more than a copy.
 const SHORTEST_READ = 4096
+// A small file should not cost the largest chunk.
+const FIRST_READ = 64 * 1024
 
 /** Reads once, `max` bytes at most, into a rope that nobody else can reach. Returns 0 at the end of the file. */
 export function* readOnce(rope: Rope, max: number, position: number | null): Steps<number> {
@@ -23,7 +26,10 @@ export function* readOnce(rope: Rope, max: number, position: number | null): Ste
     rope.writeBytes(buffer.subarray(0, count))
     return count
   }
-  const count = yield { read: rope.getWriteChunk(max), position }
+  const count = yield {
+    read: rope.getWriteChunk(Math.min(max, rope.writePosition > 0 ? BULK : FIRST_READ)),
+    position,
+  }
   rope.commit(count)
   return count
 }

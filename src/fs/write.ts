@@ -3,6 +3,7 @@ import { checksummed } from '../framing/checksummed.js'
 import { checkPayloadLength, checkRope, DEFAULT_MAX_LENGTH } from '../framing/framing.js'
 import { checkCount, checkLimit } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
+import { unread } from '../rope/prepend.js'
 import { Rope } from '../rope/rope.js'
 import { checkDescriptor, checkHandle, LONGEST_CALL, runSteps, runStepsSync, type Steps } from './steps.js'
 
@@ -50,7 +51,7 @@ class Transfer {
   }
 
   giveBack(): void {
-    this.source._unread(this.taken)
+    unread(this.source, this.taken)
     this.pending.clear()
   }
 }

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream'
+import { BULK } from '../rope/pool.js'
 import { Rope } from '../rope/rope.js'
 import { type ReadTarget, redirectReads } from './onread.js'
 
@@ -18,7 +19,8 @@ export class Receiver implements ReadTarget {
   private readonly onBytes: () => void
   /** Owns the chunk that the kernel may write to, out of reach of whatever is done to `input`. */
   private landing: Rope | null = null
-  private bulk = false
+  /** The size of the last read, if more is likely on its way; otherwise 0. */
+  private bulkRead = 0
   private reading = true
 
   constructor(socket: Duplex, input: Rope, zeroCopy: boolean, onBytes: () => void) {
@@ -43,15 +45,16 @@ export class Receiver implements ReadTarget {
     else input.append(this.landing.commit(count))
     this.onBytes()
     // More is likely on its way after a full read, or a long one that ends in mid-message.
-    this.bulk = count === buffer.length || (count >= SHORTEST_BULK_READ && input.length > 0)
+    const more = count === buffer.length || (count >= SHORTEST_BULK_READ && input.length > 0)
+    this.bulkRead = more ? count : 0
     return this.reading
   }
 
   nextBuffer(): Buffer {
     const pool = this.input.pool
-    if (this.bulk && pool.chunkSize >= SMALLEST_BULK_CHUNK && !this.socket.destroyed) {
+    if (this.bulkRead > 0 && pool.chunkSize >= SMALLEST_BULK_CHUNK && !this.socket.destroyed) {
       this.landing ??= new Rope({ pool })
-      return this.landing.getWriteChunk()
+      return this.landing.getWriteChunk(this.bulkRead >= PARKING_SIZE ? BULK : Infinity)
     }
     parking ??= Buffer.allocUnsafeSlow(PARKING_SIZE)
     return parking

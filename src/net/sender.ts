@@ -1,5 +1,6 @@
 import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
+import type { Chunk } from '../rope/chunk.js'
 import type { Rope } from '../rope/rope.js'
 import { Outcome } from './outcome.js'
 
@@ -11,8 +12,9 @@ export class Sender {
   private readonly socket: Duplex
   private readonly output: Rope
   private readonly onSent: () => void
-  /** Holds the chunks of the write under way, whatever is done to `output` meanwhile. */
-  private writing: Rope | null = null
+  /** The chunks of the write under way, each counted, whatever is done to `output` meanwhile. */
+  private writing: Chunk[] | null = null
+  private writingSize = 0
   /** Flushes under way, each with the position in `output` that it waits for. */
   private flushes: { until: number; outcome: Outcome }[] = []
   private writingUntil = 0
@@ -25,18 +27,20 @@ export class Sender {
 
   /** The bytes that could be sent but have not been taken by the system yet. */
   get backlog(): number {
-    return this.output.length + (this.writing === null ? 0 : this.writing.length)
+    return this.output.length + this.writingSize
   }
 
   /** Starts a write, unless one is under way: its completion starts the next. */
   send(): void {
     const { output, socket } = this
     if (this.writing !== null || output.length === 0 || !socket.writable) return
-    const writing = output.readRope(Math.min(output.length, LONGEST_WRITE))
-    this.writing = writing
-    this.writingUntil = output._require(0)
-    // Any other Writable may keep the memory after calling back.
-    const buffers = socket instanceof Socket ? writing.getReadChunks() : [writing.toBuffer()]
+    const size = Math.min(output.length, LONGEST_WRITE) | 0
+    const chunks: Chunk[] = []
+    // Any Writable but a socket may keep the memory after calling back.
+    const buffers = socket instanceof Socket ? output._holdChunks(size, chunks) : [output.peekBytes(size)]
+    this.writing = chunks
+    this.writingSize = size
+    this.writingUntil = output.skip(size)._require(0)
     const last = buffers.length - 1
     if (last > 0) socket.cork()
     for (let i = 0; i < last; i++) socket.write(buffers[i])
@@ -75,8 +79,9 @@ export class Sender {
   }
 
   private readonly onWritten = (error?: Error | null): void => {
-    this.writing?.clear()
+    for (const chunk of this.writing ?? []) chunk.release()
     this.writing = null
+    this.writingSize = 0
     // Node 20 reports success for a write that `destroy` cut short. The socket's own events tell the rest.
     if (error || this.socket.destroyed) return
     this.settleFlushes()

@@ -9,6 +9,7 @@ import {
   isBytes,
   isSmallCount,
 } from './checks.js'
+import type { Chunk } from './chunk.js'
 import type { Rope } from './rope.js'
 import { findByte, SequenceSearch } from './search.js'
 import { ValueReader } from './value-reader.js'
@@ -151,6 +152,17 @@ export abstract class ByteReader extends ValueReader {
       position += piece.length
     }
     return true
+  }
+
+  /** @internal The first `count` unread bytes, which stay as they are until the chunks put in `held` are released. */
+  _holdChunks(count: number, held: Chunk[]): Buffer[] {
+    const buffers: Buffer[] = []
+    const aliased = this._keepsBytes()
+    this._chain.each(this._require(count), count, this._link, (chunk, start, end) => {
+      held.push(chunk.share(aliased))
+      buffers.push(chunk.buffer(start, end))
+    })
+    return buffers
   }
 
   /** @internal The position of offset `start`, having checked that `start` up to `end` is readable. */

@@ -2,7 +2,7 @@ import { copyBytes } from './bytes.js'
 import { type Chunk, NO_CHUNK } from './chunk.js'
 import { Link } from './link.js'
 import { LinkList } from './link-list.js'
-import type { ChunkPool } from './pool.js'
+import { BULK, type ChunkPool } from './pool.js'
 
 /**
  * A rope's memory: its links, and the free space that it grows into.
@@ -95,9 +95,9 @@ export class Chain extends LinkList {
     } else this.insert(new Link(chunk, start, end, this.end), tail)
   }
 
-  /** Up to `max` bytes of free space, which stay in place until they are committed or revoked. */
-  lend(max: number): Buffer {
-    if (this.freeAt === this.open.end) this.openChunk(max)
+  /** Up to `max` bytes of free space, of the `wanted` that were asked for. They stay until committed or revoked. */
+  lend(max: number, wanted: number): Buffer {
+    if (this.freeAt === this.open.end) this.openChunk(max, wanted !== Infinity && max >= BULK)
     const { open, freeAt } = this
     // A fast path may use free space as scratch for a write that then fails.
     if (this.growing !== null) this.growing.stop = -1
@@ -162,9 +162,10 @@ export class Chain extends LinkList {
     else this.tail.end = this.tail.indexOf(position)
   }
 
-  private openChunk(expected: number): void {
+  private openChunk(expected: number, bulk = false): void {
     this.close()
-    const chunk = this.spares?.pop() ?? this.pool._acquire(this.taken + expected)
+    const chunk =
+      this.spares?.pop() ?? (bulk ? this.pool._acquireBulk() : this.pool._acquire(this.taken + expected))
     this.taken = Math.min(this.taken + chunk.end - chunk.start, this.pool.chunkSize)
     this.open = chunk
     this.sealedAt = chunk.start

@@ -84,6 +84,12 @@ export class Chunk {
     return this
   }
 
+  /** Counts a user in another rope. `aliased` says that this one can still show the same bytes. */
+  share(aliased: boolean): Chunk {
+    if (aliased) this.aliased = true
+    return this.retain()
+  }
+
   release(): void {
     if (--this.users === 0) this.pool?._recycle(this)
   }

@@ -118,17 +118,6 @@ export abstract class ReadableRope extends RopeReader {
     return this._retain || this._marks !== null || this._attempts > 0
   }
 
-  /** @internal */
-  _forgetReservation(reservation: Reservation): void {
-    const { _previous: previous, _next: next } = reservation
-    if (previous === null) this._firstReservation = next
-    else previous._next = next
-    if (next === null) this._lastReservation = previous
-    else next._previous = previous
-    reservation._previous = null
-    reservation._next = null
-  }
-
   /** @internal Refuses to rearrange bytes under a callback that is reading them. */
   _checkIdle(action: string): void {
     if (this._attempts + this._loans > 0) {

@@ -1,5 +1,6 @@
 import { RopeError } from './errors.js'
 import type { Link } from './link.js'
+import { removeReservation } from './reservation-list.js'
 import type { Rope } from './rope.js'
 import { RopeWriter } from './writer.js'
 
@@ -104,6 +105,6 @@ export class Reservation extends RopeWriter {
   private closeIfFull(): void {
     if (this.filled < this.size || this.groups > 0 || !this.open || this._cancelled) return
     this.open = false
-    this.rope._forgetReservation(this)
+    removeReservation(this.rope, this)
   }
 }

@@ -11,14 +11,16 @@ import {
   MAX_GROWTH,
 } from './checks.js'
 import type { Chunk } from './chunk.js'
-import { fillGap, linkBytes, openGap, shortestLinked, unshare } from './edits.js'
 import { RopeError } from './errors.js'
 import { NO_LINK } from './link.js'
 import { Overwriter } from './overwriter.js'
 import { ChunkPool } from './pool.js'
+import { insertAtCursor } from './prepend.js'
 import { ReadableRope } from './readable-rope.js'
 import { RopeReader } from './reader.js'
 import { Reservation } from './reservation.js'
+import { addReservation, cancelReservations, checkUnreserved } from './reservation-list.js'
+import { linkBytes, shortestLinked, unshare } from './sharing.js'
 import { RopeWriter } from './writer.js'
 
 /** Settings for a {@link Rope}. */
@@ -91,12 +93,13 @@ export class Rope extends ReadableRope {
   /**
    * Borrows free space at the end, `max` bytes at most and never none: fill some, then {@link commit} it.
    * Its content is arbitrary. Reading meanwhile is safe; any write ends the loan.
+   * A `max` of 256 KiB or more asks the default pool for its largest chunk.
    * @throws ERR_MAX_LENGTH if the rope is full.
    */
   getWriteChunk(max = Infinity): Buffer {
     if (max !== Infinity) checkInteger('max', max, 1, Number.MAX_SAFE_INTEGER)
     this._checkRoom(1)
-    return this._chain.lend(Math.min(max, this._allowance()))
+    return this._chain.lend(Math.min(max, this._allowance()), max)
   }
 
   /**
@@ -128,7 +131,7 @@ export class Rope extends ReadableRope {
     const count = this._checkSource(source)
     const aliased = source._keepsBytes() || !(source instanceof Rope)
     source._chain.each(source._require(0), count, source._link, (chunk, start, end) => {
-      if (isWorthLinking(chain, chunk, end - start)) chain.link(share(chunk, aliased), start, end)
+      if (isWorthLinking(chain, chunk, end - start)) chain.link(chunk.share(aliased), start, end)
       else chain.write(chunk.bytes, start, end - start)
     })
     source.skip(count)
@@ -143,7 +146,7 @@ export class Rope extends ReadableRope {
     this._checkIdle('prepend')
     const donor = isBytes(source) ? Rope.wrap(source) : source
     this._checkSource(donor)
-    this._insertAtCursor(donor)
+    insertAtCursor(this, donor)
     return this
   }
 
@@ -158,10 +161,7 @@ export class Rope extends ReadableRope {
     if (size === 0) return reservation
     chain.extend(size, false)
     this._openTail()
-    reservation._previous = this._lastReservation
-    if (this._lastReservation === null) this._firstReservation = reservation
-    else this._lastReservation._next = reservation
-    this._lastReservation = reservation
+    addReservation(this, reservation)
     return reservation
   }
 
@@ -186,7 +186,7 @@ export class Rope extends ReadableRope {
   truncate(position: number): this {
     this._checkIdle('truncate')
     const end = checkInteger('position', position, this.readPosition, this.writePosition) + this._origin
-    this._checkUnreserved(end, 0)
+    checkUnreserved(this, end, 0)
     this._undoWrites(end)
     return this
   }
@@ -217,7 +217,7 @@ export class Rope extends ReadableRope {
    */
   clear(): this {
     const chain = this._chain
-    this._cancelReservations(-Infinity)
+    cancelReservations(this, -Infinity)
     this._releaseBookmarks()
     chain.revoke()
     chain.releaseRoom()
@@ -265,7 +265,7 @@ export class Rope extends ReadableRope {
     // What has been read meanwhile cannot be taken back.
     const end = Math.max(start, position)
     if (end >= this._chain.end) return
-    this._cancelReservations(end)
+    cancelReservations(this, end)
     this._chain.dropFrom(end)
     this._retainedFrom = Math.min(this._retainedFrom, end)
     this._revision++
@@ -277,7 +277,7 @@ export class Rope extends ReadableRope {
     const rope = new Rope({ pool: this.pool })
     rope._little = this._little
     this._chain.each(position, count, this._link, (chunk, start, end) => {
-      rope._chain.link(share(chunk, aliased), start, end)
+      rope._chain.link(chunk.share(aliased), start, end)
     })
     return rope
   }
@@ -291,7 +291,7 @@ export class Rope extends ReadableRope {
       const message = `cannot overwrite ${count} bytes at position ${position - origin}: the rope ends at ${this.writePosition}`
       throw new RopeError('ERR_OVERFLOW', message)
     }
-    if (count > 0) this._checkUnreserved(position, count)
+    if (count > 0) checkUnreserved(this, position, count)
   }
 
   /** @internal Makes held bytes safe to change in place. */
@@ -299,47 +299,6 @@ export class Rope extends ReadableRope {
     unshare(this._chain, position, count, this._link)
     this._revision++
     this._moveTo(this._base + this._at)
-  }
-
-  /** @internal Puts back bytes that were the last to be read, even past `maxLength`. */
-  _unread(bytes: Rope): void {
-    // A rope that keeps what it has read still has them, and must not get them twice.
-    const start = this._base + this._at - bytes.length
-    if (start >= this._keptFrom()) {
-      this._moveTo(start)
-      bytes.clear()
-      return
-    }
-    const count = bytes.length
-    this._insertAtCursor(bytes)
-    if (this._keptFrom() === this._base + this._at && this.readPosition >= count) this._origin += count
-  }
-
-  private _insertAtCursor(donor: RopeReader): void {
-    const count = donor.length
-    if (count === 0) return
-    const chain = this._chain
-    const position = this._require(0)
-    const aliased = donor._keepsBytes() || !(donor instanceof Rope)
-    const pieces: [Chunk, number, number][] = []
-    donor._chain.each(donor._require(0), count, donor._link, (chunk, start, end) => {
-      chunk.aliased ||= aliased
-      pieces.push([chunk, start, end])
-    })
-    const before = openGap(chain, position, count, this._link, this._keptFrom() < position)
-    let gapEnd = position
-    for (const [chunk, start, end] of pieces.reverse()) {
-      fillGap(chain, before, gapEnd, chunk, start, end)
-      gapEnd -= end - start
-    }
-    donor.skip(count)
-    // Internally it is the earlier bytes that move, because they are few.
-    for (const mark of this._marks ?? []) if (mark._position <= position) mark._position -= count
-    if (this._retainedFrom <= position) this._retainedFrom -= count
-    this._clearedAt -= count
-    this._origin -= count
-    this._revision++
-    this._moveTo(position - count)
   }
 
   private _allowance(): number {
@@ -361,32 +320,6 @@ export class Rope extends ReadableRope {
     this._checkRoom(source.length)
     return source.length
   }
-
-  private _checkUnreserved(position: number, count: number): void {
-    for (
-      let open = this._lastReservation;
-      open !== null && open._start + open.size > position;
-      open = open._previous
-    ) {
-      if (open._start < position + count) {
-        throw new RopeError(
-          'ERR_RESERVATION_OPEN',
-          `the reservation at position ${open.position} is not filled yet`,
-        )
-      }
-    }
-  }
-
-  private _cancelReservations(from: number): void {
-    for (
-      let last = this._lastReservation;
-      last !== null && last._start >= from;
-      last = this._lastReservation
-    ) {
-      last._cancelled = true
-      this._forgetReservation(last)
-    }
-  }
 }
 
 // A class has one parent, and a rope needs two.
@@ -394,11 +327,6 @@ for (let parent = RopeWriter.prototype; parent !== Object.prototype; parent = Ob
   for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(parent))) {
     if (!(name in Rope.prototype)) Object.defineProperty(Rope.prototype, name, descriptor)
   }
-}
-
-function share(chunk: Chunk, aliased: boolean): Chunk {
-  chunk.aliased ||= aliased
-  return chunk.retain()
 }
 
 /** A piece is copied if it is short, or if linking it would pin a pooled chunk many times its size. */
