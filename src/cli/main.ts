@@ -5,7 +5,7 @@ import { type Commands, print, usageError, warn } from './command.js'
 // Loaded on demand, so that one group does not pay for another's start-up.
 const GROUPS: Readonly<Record<string, () => Promise<{ commands: Commands }>>> = {
   // log: () => import('./log/index.js'),
-  // dns: () => import('./dns/index.js'),
+  dns: () => import('./dns/index.js'),
 }
 
 const isHelp = (arg: string | undefined): boolean => arg === '--help' || arg === '-h'

@@ -1,0 +1,86 @@
+// Fields that belong to one type each.
+import { badRecord, badWord, malformed } from '../errors.js'
+import { ipv4, ipv6 } from './addresses.js'
+import { base64, checkBytes, hex, opaque, parseBase64, parseHex } from './binary.js'
+import { dependent, type Field, NO_SIBLINGS, repeated, struct } from './field.js'
+import { name } from './names.js'
+import { checkInteger, parseInteger, uint8, uint16 } from './numbers.js'
+
+const noGateway: Field<string> = {
+  blank: '.',
+  check(value) {
+    if (value !== '.') throw badWord(String(value), "'.', as gateway type 0 requires")
+    return value
+  },
+  parse: (words) => noGateway.check(words.take(), NO_SIBLINGS),
+  print: () => '.',
+  read: () => '.',
+  write: () => undefined,
+}
+
+const GATEWAYS = [noGateway, ipv4, ipv6, name]
+
+/** Which kind of gateway an IPSECKEY record has (RFC 4025). */
+export const gatewayType: Field<number> = {
+  ...uint8,
+  check: (value) => checkInteger(value, GATEWAYS.length - 1),
+  parse: (words) => parseInteger(words.take(), GATEWAYS.length - 1),
+  read(reader) {
+    const type = reader.readUInt8()
+    if (type >= GATEWAYS.length) throw malformed(`gateway type ${type} is unknown`, reader.readPosition - 1)
+    return type
+  },
+}
+
+export const gateway = dependent('.', (siblings) => GATEWAYS[siblings.gatewayType as number])
+
+const servers = repeated(name)
+
+const hostIdentityText = struct({
+  algorithm: uint8,
+  hit: {
+    ...hex,
+    check: (value) => checkBytes(value, 0xff),
+    parse: (words) => checkBytes(parseHex(words.take()), 0xff),
+  } satisfies Field<Buffer> as Field<Buffer>,
+  publicKey: {
+    ...base64,
+    parse: (words) => parseBase64(words.take()),
+  } satisfies Field<Buffer> as Field<Buffer>,
+  servers,
+})
+
+/** The HIP record (RFC 8005), whose wire form has both lengths in front. */
+export const hostIdentity: typeof hostIdentityText = {
+  ...hostIdentityText,
+  read(reader, end, names) {
+    const hitSize = reader.readUInt8()
+    const algorithm = reader.readUInt8()
+    const keySize = reader.readUInt16BE()
+    const hit = reader.readBytes(hitSize)
+    const publicKey = reader.readBytes(keySize)
+    return { algorithm, hit, publicKey, servers: servers.read(reader, end, names, NO_SIBLINGS) }
+  },
+  write(rope, data) {
+    rope.writeUInt8(data.hit.length).writeUInt8(data.algorithm).writeUInt16BE(data.publicKey.length)
+    rope.writeBytes(data.hit).writeBytes(data.publicKey)
+    servers.write(rope, data.servers, undefined, NO_SIBLINGS)
+  },
+}
+
+const optionData: Field<Buffer> = {
+  ...opaque,
+  read: (reader) => reader.readBytes(reader.readUInt16BE()),
+  write: (rope, value) => rope.writeUInt16BE(value.length).writeBytes(value),
+}
+
+const optionList = repeated(struct({ code: uint16, data: optionData }))
+
+/** The options of an OPT record (RFC 6891), which has no text form of its own. */
+export const ednsOptions: typeof optionList = {
+  ...optionList,
+  parse() {
+    throw badRecord('they can only be written as \\# LENGTH HEX')
+  },
+  print: () => undefined,
+}
