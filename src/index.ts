@@ -5,8 +5,13 @@ export {
   encodeBase32,
   encodeBase32Into,
 } from './codec/base32.js'
+export { peekBits, readBits, writeBits } from './codec/bits.js'
+export { copyInto, insertAt, readReversed, writeReversed } from './codec/blocks.js'
 export { crc32 } from './codec/crc32.js'
 export { type Format, format } from './codec/format.js'
+export { updateHash } from './codec/hash.js'
+export { printf } from './codec/printf.js'
+export { readTypedArray, writeTypedArray } from './codec/typed-arrays.js'
 export { checksummed } from './framing/checksummed.js'
 export { defineFraming, type FrameLayout, type FramingDefinition } from './framing/custom.js'
 export type { FrameCallback, FrameDecoder } from './framing/decoder.js'

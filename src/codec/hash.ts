@@ -1,0 +1,26 @@
+import { invalidArgument } from '../rope/checks.js'
+import type { RopeReader } from '../rope/reader.js'
+import { checkReader } from './pieces.js'
+
+/**
+ * Feeds a reader's unread bytes, from offset `start` up to `end`, to a `node:crypto` Hash, Hmac, Sign or
+ * Verify, and returns that. Nothing is consumed or flattened; `update` only borrows each piece.
+ *
+ * @throws ERR_UNDERFLOW if `end` is past the readable bytes; the hash has then seen none of them.
+ * @example
+ * updateHash(createHash('sha256'), rope).digest('hex')
+ */
+export function updateHash<Hash extends { update(bytes: Uint8Array): unknown }>(
+  hash: Hash,
+  reader: RopeReader,
+  start = 0,
+  end = reader?.length,
+): Hash {
+  if (typeof hash?.update !== 'function')
+    throw invalidArgument('hash', 'an object with an update method', hash)
+  checkReader(reader)
+  reader._chain.each(reader._range(start, end), end - start, reader._link, (chunk, from, to) => {
+    hash.update(chunk.buffer(from, to))
+  })
+  return hash
+}

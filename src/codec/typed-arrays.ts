@@ -1,0 +1,77 @@
+import { endianness } from 'node:os'
+import { isTypedArray } from 'node:util/types'
+import { bufferOver } from '../rope/bytes.js'
+import {
+  type ByteOrder,
+  checkBufferSize,
+  checkCount,
+  invalidArgument,
+  isLittleEndian,
+} from '../rope/checks.js'
+import type { RopeReader } from '../rope/reader.js'
+import type { RopeWriter } from '../rope/writer.js'
+import { checkReader, checkWriter, writeStaged } from './pieces.js'
+
+const HOST_IS_LITTLE = endianness() === 'LE'
+
+/**
+ * Writes every element of a typed array, all or none, and returns the bytes written.
+ *
+ * @throws What the writer throws when it has no room.
+ * @example
+ * writeTypedArray(rope, Float32Array.of(0.5, 1), 'LE')
+ */
+export function writeTypedArray(
+  writer: RopeWriter,
+  array: NodeJS.TypedArray,
+  byteOrder: ByteOrder = writer?.byteOrder,
+): number {
+  checkWriter(writer)
+  if (!isTypedArray(array)) throw invalidArgument('array', 'a typed array', array)
+  const bytes = bytesOf(array)
+  if (isLittleEndian(byteOrder) === HOST_IS_LITTLE) {
+    writer.writeBytes(bytes)
+    return bytes.length
+  }
+  return writeStaged(writer, bytes.length, (stage) => {
+    stage.set(bytes)
+    swap(stage.subarray(0, bytes.length), array.BYTES_PER_ELEMENT)
+  })
+}
+
+/**
+ * Reads `count` elements into a new typed array.
+ *
+ * @throws ERR_UNDERFLOW if there are fewer, before anything is allocated.
+ * @example
+ * const samples = readTypedArray(rope, Int16Array, 1024, 'LE')
+ */
+export function readTypedArray<T extends NodeJS.TypedArray>(
+  reader: RopeReader,
+  type: { new (length: number): T; readonly BYTES_PER_ELEMENT: number },
+  count: number,
+  byteOrder: ByteOrder = reader?.byteOrder,
+): T {
+  checkReader(reader)
+  if (typeof type !== 'function' || !(type.BYTES_PER_ELEMENT > 0))
+    throw invalidArgument('type', 'a typed array class such as Int32Array', type)
+  const little = isLittleEndian(byteOrder)
+  const size = checkCount('count', count) * type.BYTES_PER_ELEMENT
+  reader._require(size)
+  checkBufferSize(size)
+  const array = new type(count)
+  const bytes = bytesOf(array)
+  reader.skip(reader.copyTo(bytes))
+  if (little !== HOST_IS_LITTLE) swap(bytes, type.BYTES_PER_ELEMENT)
+  return array
+}
+
+function bytesOf(array: NodeJS.TypedArray): Buffer {
+  return bufferOver(array.buffer, array.byteOffset, array.byteLength)
+}
+
+function swap(bytes: Buffer, elementSize: number): void {
+  if (elementSize === 2) bytes.swap16()
+  else if (elementSize === 4) bytes.swap32()
+  else if (elementSize === 8) bytes.swap64()
+}
