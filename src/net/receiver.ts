@@ -42,7 +42,12 @@ export class Receiver implements ReadTarget {
   onRead(count: number, buffer: Buffer): boolean {
     const input = this.input
     if (this.landing === null || buffer === parking) input._put(buffer, 0, count)
-    else input.append(this.landing.commit(count))
+    else {
+      this.landing.commit(count)
+      // A loan keeps the chunk open, so that reads much shorter than it, as under TLS, share it.
+      if (buffer.length >= 2 * count) this.landing.getWriteChunk()
+      input.append(this.landing)
+    }
     this.onBytes()
     // More is likely on its way after a full read, or a long one that ends in mid-message.
     const more = count === buffer.length || (count >= SHORTEST_BULK_READ && input.length > 0)
@@ -56,6 +61,7 @@ export class Receiver implements ReadTarget {
       this.landing ??= new Rope({ pool })
       return this.landing.getWriteChunk(this.bulkRead >= PARKING_SIZE ? BULK : Infinity)
     }
+    this.landing?.commit(0)
     parking ??= Buffer.allocUnsafeSlow(PARKING_SIZE)
     return parking
   }
