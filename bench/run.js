@@ -1,7 +1,9 @@
 // Usage: npm run bench -- [FILTER...] [--rounds N] [--dry] [--list]
+// Writes docs/performance.md and its chart, unless --dry.
 import { execFileSync } from 'node:child_process'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
+import { writeReport } from './support/report.js'
 import { loadRows } from './support/rows.js'
 import { describeRow, summarize } from './support/summary.js'
 
@@ -56,5 +58,6 @@ for (const [index, row] of rows.entries()) {
   else {
     results.push(measure(row, heading))
     console.log(`${heading}: ${describeRow(results.at(-1))}`)
+    if (!flags.dry) writeReport(allRows, results)
   }
 }

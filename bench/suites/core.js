@@ -96,6 +96,8 @@ const decodeOwned = {
   id: 'decode-owned',
   title: 'Decode 64 B frames from 64 KiB reads, as owned Buffers',
   unit: 'ns/frame',
+  method:
+    "ropebuf takes each payload with `readView`. Like the peers' slices, that shares memory with the read.",
   contenders: mapValues({ ropebuf: ropeDecoder(owned), ...PEER_DECODERS }, smallFrames),
   targets: [{ faster: 1.5 }],
 }
@@ -105,6 +107,8 @@ const encode = {
   title: 'Encode u32, u16, f64 and a 9-character prefixed string',
   unit: 'ns/message',
   contenders: { ...encoders(short), 'bare DataView': timeEncoder(dataViewEncoder, short) },
+  method:
+    'Every contender reuses its memory from batch to batch. protobufjs has no u16 and no u32 prefix, so it writes varints there. The bare DataView checks neither ranges, room nor ASCII.',
   references: ['bare DataView'],
   targets: [{ faster: 1.5 }, { faster: 5, than: 'smart-buffer' }, { within: 1.3, of: 'bare DataView' }],
 }
@@ -113,7 +117,9 @@ const encode = {
 const mixed = (row, ...others) => ({
   ...row,
   id: `${row.id}-mixed`,
-  title: `${row.title}, after using every other part`,
+  title: `${row.title}, mixed use`,
+  method:
+    'ropebuf is measured after the process has used every framing, every kind of writer, ws, dns and the log, so the JIT has seen mixed types. The peers run fresh.',
   contenders: {
     ropebuf: () => useEverything().then(row.contenders.ropebuf),
     ...Object.fromEntries(others.map((name) => [name, row.contenders[name]])),
@@ -132,7 +138,7 @@ export const rows = [
   },
   {
     id: 'decode-huge',
-    title: 'The same with 10 MiB frames',
+    title: 'Decode 10 MiB frames from 1,460 B pieces, flattened once',
     unit: 'ns/KiB',
     contenders: {
       ...mapValues(
@@ -147,7 +153,7 @@ export const rows = [
   encode,
   {
     id: 'encode-format',
-    title: 'The same through a precompiled format',
+    title: 'Encode that message through a precompiled format',
     unit: 'ns/message',
     contenders: {
       ropebuf: timeEncoder(formatEncoder, short),

@@ -67,7 +67,8 @@ const receiveRow = (label, size, megabytes, faster, extra = []) => ({
     await receiveOnce(name, size, megabytes)
     return receiveOnce(name, size, megabytes)
   }),
-  method: `A second process sends ${megabytes} MiB twice, and the second connection is measured. Until the JIT has seen a few thousand reads, ropebuf's lead is smaller.`,
+  method:
+    "A second process sends 400 MiB of 64 B frames, or 2,000 MiB of larger ones, twice, and the second connection is measured: over the first gigabyte the JIT is still at work, and ropebuf's lead is smaller. Node's sockets read 64 KiB at a time; ropebuf grows to 256 KiB, so the floor is shown at both sizes.",
   references: Object.keys(BARE),
   targets: [{ faster }, ...extra],
 })

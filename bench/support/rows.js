@@ -8,6 +8,7 @@
 //   targets       { faster: 4 }                     4 times the fastest peer's speed, or with `than`, that contender's
 //                 { within: 1.4, of: name }         at most 1.4 times that contender's value
 //                 { atMost: 4, over: name }         at most 4 units more than that contender's value
+//   method        optional: a sentence or two for the notes under the table
 //   maxRounds     optional, for slow rows
 //   unavailable   optional: returns a reason when the row cannot run here
 import { readdirSync } from 'node:fs'

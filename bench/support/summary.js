@@ -11,19 +11,19 @@ function statistics(name, values) {
 function judge(target, ours, fastestPeer, named) {
   if (target.faster !== undefined) {
     const ratio = (target.than ? named(target.than) : fastestPeer).median / ours.median
-    const text = target.than ? `${target.faster}x ${target.than}: ${figure(ratio)}x` : `${target.faster}x`
+    const text = target.than ? `${target.faster}x ${target.than} (${figure(ratio)}x)` : `${target.faster}x`
     return { text, met: ratio >= target.faster }
   }
   if (target.within !== undefined) {
     const ratio = ours.median / named(target.of).median
     return {
-      text: `within ${target.within}x of ${target.of}: ${figure(ratio)}x`,
+      text: `within ${target.within}x of ${target.of} (${figure(ratio)}x)`,
       met: ratio <= target.within,
     }
   }
   const excess = ours.median - named(target.over).median
   return {
-    text: `at most ${target.atMost} over ${target.over}: ${figure(excess)}`,
+    text: `at most ${target.atMost} over ${target.over} (${figure(excess)})`,
     met: excess <= target.atMost,
   }
 }
@@ -36,7 +36,10 @@ export function summarize(row, samples) {
   const others = all.filter((entry) => entry !== ours).sort((a, b) => a.median - b.median)
   const fastestPeer = others.find(({ name }) => !row.references.includes(name))
   const verdicts = row.targets.map((target) => judge(target, ours, fastestPeer, named))
-  return { row, ours, others, fastestPeer, ratio: fastestPeer && fastestPeer.median / ours.median, verdicts }
+  if (fastestPeer === undefined) return { row, ours, others, verdicts }
+  const ratios = samples.get(fastestPeer.name).map((value, round) => value / samples.get('ropebuf')[round])
+  const ratioSpread = statistics('ratio', ratios).spread
+  return { row, ours, others, fastestPeer, ratio: fastestPeer.median / ours.median, ratioSpread, verdicts }
 }
 
 export const withSpread = ({ median, spread }) => `${figure(median)} ±${Math.round(spread * 100)}%`
