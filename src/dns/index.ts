@@ -20,3 +20,7 @@ export {
   type RecordInit,
 } from './records/record.js'
 export { decodeRecord, encodeRdata, encodeRecord } from './records/wire.js'
+export { ZoneError } from './zone/errors.js'
+export type { ParseRecordOptions, ZoneOptions } from './zone/options.js'
+export { parseRecord, parseZone } from './zone/parse.js'
+export { readZone, type ZoneRecords, type ZoneSource } from './zone/read.js'

@@ -1,3 +1,6 @@
 import type { Commands } from '../command.js'
+import { readZoneCommand } from './read-zone.js'
 
-export const commands: Commands = {}
+export const commands: Commands = {
+  'read-zone': readZoneCommand,
+}

@@ -11,7 +11,7 @@ export interface FormatRecordOptions {
 
 function printData(record: DnsRecord, generic: boolean | undefined): string {
   const text = generic ? undefined : typeNamed(record.type).layout.print(record.data, NO_SIBLINGS)
-  if (text !== undefined) return text
+  if (text) return text
   const bytes = dataBytes(record)
   return bytes.length === 0 ? '\\# 0' : `\\# ${bytes.length} ${bytes.toString('hex')}`
 }

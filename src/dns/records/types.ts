@@ -152,6 +152,11 @@ export function opaqueType(code: number): TypeInfo {
   return { type: `TYPE${code}`, code, layout: bytes }
 }
 
+/** The type with exactly this mnemonic. */
+export function knownType(mnemonic: string): TypeInfo | undefined {
+  return BY_NAME.get(mnemonic)
+}
+
 export function typeWithCode(code: number): TypeInfo {
   return BY_CODE.get(code) ?? opaqueType(code)
 }

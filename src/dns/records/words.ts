@@ -12,6 +12,11 @@ export class Words {
   /** The index of the next word. */
   index = 0
   count = 0
+  /** The characters in all words, and one more for each. */
+  size = 0
+  /** The entry starts with a blank, so its first word is not an owner. */
+  indented = false
+  private readonly lines: number[] = []
   private readonly words: string[] = []
   private readonly flags: number[] = []
 
@@ -19,19 +24,33 @@ export class Words {
     return this.count - this.index
   }
 
+  /** The first word is bare and starts with a dollar. */
+  get isDirective(): boolean {
+    return this.words[0].charCodeAt(0) === 0x24 && (this.flags[0] & QUOTED) === 0
+  }
+
+  /** The line of the word last taken, or else of the first. */
+  get line(): number {
+    return this.lines[Math.max(0, this.index - 1)]
+  }
+
   clear(): void {
     this.index = 0
     this.count = 0
+    this.size = 0
+    this.indented = false
   }
 
-  add(word: string, flags: number): void {
+  add(word: string, flags: number, line = 0): void {
+    this.size += word.length + 1
     this.words[this.count] = word
+    this.lines[this.count] = line
     this.flags[this.count++] = flags
   }
 
-  /** The next word, without taking it. There must be one. */
-  peek(): string {
-    return this.words[this.index]
+  /** The next word, or a later one, without taking it. There must be one. */
+  peek(ahead = 0): string {
+    return this.words[this.index + ahead]
   }
 
   /** Whether there is a next word, and it has all of `flags`. */
