@@ -26,7 +26,8 @@ export {
   type LengthPrefixedOptions,
   lengthPrefixed,
 } from './framing/length-prefixed.js'
-export { type LinesOptions, lines } from './framing/lines.js'
+export type { LineDecoder } from './framing/line-decoder.js'
+export { type LinesFraming, type LinesOptions, lines } from './framing/lines.js'
 export type { Bookmark } from './rope/bookmark.js'
 export type { ByteOrder } from './rope/checks.js'
 export { NEED_MORE } from './rope/cursor.js'

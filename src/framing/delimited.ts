@@ -1,10 +1,11 @@
 import { invalidArgument, isBytes } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
+import type { FrameReader } from '../rope/frame-reader.js'
 import type { Rope } from '../rope/rope.js'
-import { SequenceSearch } from '../rope/search.js'
+import { findInLink, SequenceSearch } from '../rope/search.js'
 import { encodeStaged } from './custom.js'
-import { FrameDecoder } from './decoder.js'
-import { type Framing, type FramingOptions, maxLengthOf } from './framing.js'
+import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
+import { checkPayloadLength, checkRope, type Framing, type FramingOptions, maxLengthOf } from './framing.js'
 
 /**
  * Frames that each end in `delimiter`: a byte, bytes, or text in UTF-8. No byte is searched twice.
@@ -19,14 +20,23 @@ export function delimited(delimiter: number | Uint8Array | string, options?: Fra
   const maxLength = maxLengthOf(options)
   return {
     maxLength,
-    encode: (rope, payload) =>
-      encodeStaged(rope, payload, maxLength, (stage) => {
-        const length = stage.length
-        const found = stage.writeBytes(sequence).indexOf(sequence)
-        if (found < length)
-          throw new RopeError('ERR_BAD_FRAME', `the delimiter occurs at byte ${found} of the payload`)
-        rope.append(stage)
-      }),
+    encode(rope, payload) {
+      // Without the delimiter's first byte, a payload can hold no part of it.
+      if (isBytes(payload) && payload.indexOf(sequence[0]) < 0) {
+        checkRope(rope)
+        checkPayloadLength(payload.length, maxLength)
+        rope._checkRoom(payload.length + sequence.length)
+        rope.writeBytes(payload).writeBytes(sequence)
+      } else {
+        encodeStaged(rope, payload, maxLength, (stage) => {
+          const length = stage.length
+          const found = stage.writeBytes(sequence).indexOf(sequence)
+          if (found < length)
+            throw new RopeError('ERR_BAD_FRAME', `the delimiter occurs at byte ${found} of the payload`)
+          rope.append(stage)
+        })
+      }
+    },
     decoder: () => new DelimitedDecoder(sequence, maxLength),
   }
 }
@@ -40,16 +50,19 @@ function toSequence(delimiter: number | Uint8Array | string): Buffer {
 
 class DelimitedDecoder extends FrameDecoder {
   private readonly search: SequenceSearch
+  private readonly firstByte: number
 
   constructor(sequence: Buffer, maxLength: number) {
     super(maxLength)
     this.search = new SequenceSearch(sequence)
+    this.firstByte = sequence[0]
     this._trailer = sequence.length
   }
 
   _measure(rope: Rope): boolean {
     const start = rope._require(0)
-    const length = Math.min(rope.length, this._maxLength + this._trailer)
+    // A run may have searched past the limit already.
+    const length = Math.max(this._searched, Math.min(rope.length, this._maxLength + this._trailer))
     if (this._searched === 0) this.search.matched = 0
     const searched = this.search.find(rope, start + this._searched, start + length)
     if (searched < 0) {
@@ -59,5 +72,30 @@ class DelimitedDecoder extends FrameDecoder {
     }
     this._payload = this._searched + searched - this._trailer
     return true
+  }
+
+  override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
+    beginRun(rope, frame)
+    const link = rope._link
+    this.search.matched = 0
+    for (let at = rope._at; at < rope._stop; at = rope._at) {
+      const end = this.findInRun(rope, at)
+      if (end < 0) {
+        this._searched = rope._stop - at
+        return
+      }
+      if (end - at > this._maxLength) return
+      rope._at = end + this._trailer
+      frame.showInLink(at, end)
+      onFrame(frame)
+      if (this._stopped || rope._link !== link) return
+    }
+  }
+
+  /** The index at which the next delimiter in the cursor's link starts, or -1. */
+  private findInRun(rope: Rope, at: number): number {
+    if (this._trailer === 1) return findInLink(rope._link, this.firstByte, at, rope._stop)
+    const searched = this.search.find(rope, rope._base + at, rope._base + rope._stop)
+    return searched < 0 ? -1 : (at + searched - this._trailer) | 0
   }
 }
