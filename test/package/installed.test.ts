@@ -1,0 +1,126 @@
+// The package as a user gets it: packed from a copy of the source, and installed outside the checkout.
+import { execFile } from 'node:child_process'
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { promisify } from 'node:util'
+import { publint } from 'publint'
+import { afterAll, beforeAll, expect, it } from 'vitest'
+import { ROOT } from '../support/common.js'
+
+const scratch = mkdtempSync(join(tmpdir(), 'ropebuf-'))
+const [source, user] = [join(scratch, 'source'), join(scratch, 'user')]
+const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+const tool = (name) => join(ROOT, 'node_modules', name)
+const TSX = ['--import', pathToFileURL(tool('tsx/dist/loader.mjs')).href]
+let tarball
+
+async function run(program, args, cwd = user) {
+  const env = { ...process.env, FORCE_COLOR: undefined }
+  const result = await promisify(execFile)(program, args, { cwd, env, timeout: 200_000 }).catch((error) => {
+    throw new Error(`${error.message}\n${error.stdout}`)
+  })
+  return result.stdout
+}
+
+beforeAll(async () => {
+  for (const name of ['src', 'docs', 'package.json', 'tsconfig.json', 'README.md', 'LICENSE'])
+    cpSync(join(ROOT, name), join(source, name), { recursive: true })
+  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'))
+  await run('npm', ['pack', '--offline'], source)
+  tarball = join(source, `ropebuf-${manifest.version}.tgz`)
+  mkdirSync(user)
+  writeFileSync(join(user, 'package.json'), '{ "type": "module" }')
+  await run('npm', ['install', '--offline', '--no-audit', '--no-fund', tarball])
+  // What the docs' examples import beside ropebuf.
+  for (const name of ['@types', '@nats-io', 'undici'])
+    symlinkSync(tool(name), join(user, 'node_modules', name))
+}, 240_000)
+
+afterAll(() => rmSync(scratch, { recursive: true, force: true }))
+
+it('passes publint', async () => {
+  const { messages } = await publint({
+    pack: { tarball: Uint8Array.from(readFileSync(tarball)).buffer },
+    level: 'warning',
+  })
+  expect(messages).toEqual([])
+})
+
+it('gives import and require the same entry points', async () => {
+  const entries = ['', '/net', '/stream', '/fs', '/log', '/ws', '/dns'].map((path) => `ropebuf${path}`)
+  const script = `Promise.all(process.argv.slice(1).map(async (entry) => {
+    const [required, imported] = [require(entry), await import(entry)]
+    const names = Object.keys(imported)
+    return names.length > 0 && names.every((name) => required[name] === imported[name])
+  })).then((same) => console.log(same.join()))`
+  expect(await run(process.execPath, ['--input-type=commonjs', '-e', script, ...entries])).toBe(
+    `${entries.map(() => true)}\n`,
+  )
+})
+
+it('runs the main job, and then the command', async () => {
+  cpSync(join(ROOT, 'examples/ingest'), join(user, 'ingest'), { recursive: true })
+  writeFileSync(join(user, 'lines.txt'), 'one\ntwo\n')
+  expect(await run(process.execPath, [...TSX, 'ingest/main.ts', 'lines.txt'])).toMatch(/all 2 messages match/)
+  const command = join(user, 'node_modules/.bin/ropebuf')
+  expect(await run(command, ['--version'])).toBe(`${manifest.version}\n`)
+  await run('sh', ['-c', '"$0" log append messages < lines.txt', command])
+  expect(await run(command, ['log', 'cat', 'messages'])).toBe('one\ntwo\n')
+})
+
+const blocksOf = (page) =>
+  [
+    ...readFileSync(join(ROOT, page), 'utf8').matchAll(
+      /^```(?:ts|js|typescript|javascript)\n([\s\S]*?)^```/gm,
+    ),
+  ].map(([, code], index) => ({
+    file: `${page.replace(/\W/g, '-')}-${index + 1}.ts`,
+    code,
+  }))
+
+it("type-checks every code block of the docs, the examples, and the formats' inferred types", async () => {
+  const pages = [
+    'README.md',
+    ...readdirSync(join(ROOT, 'docs'))
+      .filter((name) => name.endsWith('.md'))
+      .map((name) => `docs/${name}`),
+  ]
+  const blocks = pages.flatMap(blocksOf)
+  const checked = join(user, 'checked')
+  cpSync(join(ROOT, 'examples'), checked, { recursive: true })
+  cpSync(join(ROOT, 'test/package/inferred-types.ts'), join(checked, 'inferred-types.ts'))
+  for (const { file, code } of blocks) writeFileSync(join(checked, file), code)
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    module: 'nodenext',
+    target: 'es2023',
+    lib: ['es2023'],
+    types: ['node'],
+  }
+  const more = { moduleDetection: 'force', allowImportingTsExtensions: true }
+  writeFileSync(
+    join(checked, 'tsconfig.json'),
+    JSON.stringify({ compilerOptions: { ...compilerOptions, ...more } }),
+  )
+  expect(blocks.length).toBeGreaterThan(pages.length)
+  expect(await run(tool('.bin/tsc'), [], checked)).toBe('')
+}, 240_000)
+
+it.each(blocksOf('README.md'))('runs $file, which prints what its comments say', async ({ file, code }) => {
+  const expected = [...code.matchAll(/console\.log\(.*\/\/ (.*)/g)].map(([, text]) => `${text}\n`).join('')
+  writeFileSync(join(user, file), code)
+  expect(expected).not.toBe('')
+  expect(await run(process.execPath, [...TSX, file])).toBe(expected)
+})
