@@ -15,7 +15,7 @@ interface Reading {
 }
 
 const WANTED = 5000
-const parse = (line: string): Reading | undefined => (line === '' ? undefined : JSON.parse(line))
+const parse = (line: string): Reading | undefined => (line.trim() === '' ? undefined : JSON.parse(line))
 
 function* feed(): Generator<string> {
   for (let id = 0; ; ) {
