@@ -3,7 +3,7 @@ import { Readable, Writable } from 'node:stream'
 import { checkRope } from '../framing/framing.js'
 import type { Rope } from '../rope/rope.js'
 import { checkNothingHeldBack, takeChunk } from './chunks.js'
-import { highWaterMarkOf, type NodeStreamOptions } from './stage-transform.js'
+import { highWaterMarkOf, type NodeStreamOptions, withSignal } from './stage-transform.js'
 
 /**
  * A Readable that drains `rope` as it is read, and ends when that is empty. Pass `rope.slice()` to keep the
@@ -15,14 +15,14 @@ import { highWaterMarkOf, type NodeStreamOptions } from './stage-transform.js'
  */
 export function toReadable(rope: Rope, options?: NodeStreamOptions): Readable {
   checkRope(rope)
-  return new Readable({
+  const readable = new Readable({
     highWaterMark: highWaterMarkOf(options),
-    signal: options?.signal,
     read() {
       if (rope.length === 0) checkNothingHeldBack(rope)
       this.push(rope.length > 0 ? takeChunk(rope) : null)
     },
   })
+  return withSignal(readable, options)
 }
 
 /**
@@ -35,9 +35,8 @@ export function toReadable(rope: Rope, options?: NodeStreamOptions): Readable {
  */
 export function toWritable(rope: Rope, options?: NodeStreamOptions): Writable {
   checkRope(rope)
-  return new Writable({
+  const writable = new Writable({
     highWaterMark: highWaterMarkOf(options),
-    signal: options?.signal,
     write(chunk: Buffer, _encoding, callback) {
       try {
         rope.writeBytes(chunk)
@@ -48,6 +47,7 @@ export function toWritable(rope: Rope, options?: NodeStreamOptions): Writable {
       callback()
     },
   })
+  return withSignal(writable, options)
 }
 
 /**

@@ -23,6 +23,12 @@ export function checkOptions(options: object | undefined): void {
     throw invalidArgument('options', 'an object of settings', options)
 }
 
+export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
+    throw invalidArgument('signal', 'an AbortSignal', signal)
+  return signal
+}
+
 export function ropeFor(options: StreamRopeOptions | undefined): Rope {
   checkOptions(options)
   return new Rope({ pool: options?.pool, byteOrder: options?.byteOrder })

@@ -2,11 +2,11 @@ import type { FrameDecoder } from '../framing/decoder.js'
 import { checkFraming, type Framing, maxLengthOf } from '../framing/framing.js'
 import type { LineDecoder } from '../framing/line-decoder.js'
 import { lines } from '../framing/lines.js'
-import { checkCount, invalidArgument } from '../rope/checks.js'
+import { checkCount } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
 import type { RopeReader } from '../rope/reader.js'
 import type { Rope } from '../rope/rope.js'
-import { addChunk, checkOptions, cutShort, ropeFor, type StreamRopeOptions } from './chunks.js'
+import { addChunk, checkOptions, checkSignal, cutShort, ropeFor, type StreamRopeOptions } from './chunks.js'
 import { type PullSource, type Source, sourceOf } from './sources.js'
 
 /** Settings for a {@link PullReader}. */
@@ -197,10 +197,4 @@ export class PullReader {
     if (this.ended) this.signal?.removeEventListener('abort', this.onAbort)
     this.wake?.()
   }
-}
-
-function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
-  if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
-    throw invalidArgument('signal', 'an AbortSignal', signal)
-  return signal
 }

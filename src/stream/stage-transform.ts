@@ -1,6 +1,7 @@
-import { Transform, type TransformOptions } from 'node:stream'
+import { addAbortSignal, type Stream, Transform, type TransformOptions } from 'node:stream'
 import { checkCount } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
+import { checkSignal } from './chunks.js'
 import type { Stage } from './stages.js'
 
 /** Settings that every Node stream here takes. */
@@ -15,6 +16,14 @@ type Callback = (error?: Error | null) => void
 
 export function highWaterMarkOf(options: NodeStreamOptions | undefined): number | undefined {
   return options?.highWaterMark === undefined ? undefined : checkCount('highWaterMark', options.highWaterMark)
+}
+
+export function withSignal<S extends Stream>(stream: S, options: NodeStreamOptions | undefined): S {
+  const signal = checkSignal(options?.signal)
+  // From Node 24 on, `pipeline` refuses a stream that is already destroyed, and leaves its error unhandled.
+  if (signal?.aborted) process.nextTick(addAbortSignal, signal, stream)
+  else if (signal !== undefined) addAbortSignal(signal, stream)
+  return stream
 }
 
 /**
@@ -34,8 +43,9 @@ export class StageTransform extends Transform {
 
   /** @internal */
   constructor(stage: Stage, modes: TransformOptions, options: NodeStreamOptions | undefined) {
-    super({ ...modes, readableHighWaterMark: highWaterMarkOf(options), signal: options?.signal })
+    super({ ...modes, readableHighWaterMark: highWaterMarkOf(options) })
     this.#stage = stage
+    withSignal(this, options)
   }
 
   override _write(chunk: unknown, _encoding: BufferEncoding, callback: Callback): void {
@@ -69,8 +79,7 @@ export class StageTransform extends Transform {
   }
 
   override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
-    // With a signal that has already aborted, this runs before the fields exist.
-    if (#stage in this && !this.#producing) this.#stage.dispose()
+    if (!this.#producing) this.#stage.dispose()
     callback(error)
   }
 

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { PassThrough } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { createGunzip, createGzip } from 'node:zlib'
@@ -15,7 +16,11 @@ describe.each([toReadable, toAsyncIterable])('%o', (adapt) => {
       const rope = ropeOf(bytes, size)
       const holder = new PassThrough({ highWaterMark: 1e6 })
       await pipeline(adapt(rope), holder)
-      expect([holder.read().equals(bytes), rope.length, rope.pool.stats.inUse]).toEqual([true, 0, 0])
+      expect([
+        Buffer.concat(await holder.toArray()).equals(bytes),
+        rope.length,
+        rope.pool.stats.inUse,
+      ]).toEqual([true, 0, 0])
     },
   )
 
@@ -63,4 +68,11 @@ test("passing the rope's maxLength fails the pipeline and destroys the source", 
   const rope = ropeOf('', 7, { maxLength: 100 })
   await expect(pipeline(source, toWritable(rope))).rejects.toMatchObject({ code: 'ERR_MAX_LENGTH' })
   expect([source.destroyed, rope.length]).toEqual([true, 90])
+})
+
+test.each([toReadable, toWritable])('a signal destroys the stream of %o', async (adapt) => {
+  const controller = new AbortController()
+  const failure = once(adapt(ropeOf('a'), { signal: controller.signal }), 'error')
+  controller.abort()
+  expect((await failure)[0].code).toBe('ABORT_ERR')
 })

@@ -143,7 +143,7 @@ test.each([16, 20_000, undefined])(
     const payloads = [10, 70_000, 0, 20_000, 300].map((length) => seededBytes(length, length))
     const holder = new PassThrough({ highWaterMark: 1e6 })
     await pipeline(payloads, encodeFrames(framing, { pool: poisonedPool(size) }), holder)
-    expect(holder.read().equals(framed(payloads))).toBe(true)
+    expect(Buffer.concat(await holder.toArray()).equals(framed(payloads))).toBe(true)
   },
 )
 
