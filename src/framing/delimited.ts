@@ -61,8 +61,7 @@ class DelimitedDecoder extends FrameDecoder {
 
   _measure(rope: Rope): boolean {
     const start = rope._require(0)
-    // A run may have searched past the limit already.
-    const length = Math.max(this._searched, Math.min(rope.length, this._maxLength + this._trailer))
+    const length = Math.min(rope.length, this._maxLength + this._trailer)
     if (this._searched === 0) this.search.matched = 0
     const searched = this.search.find(rope, start + this._searched, start + length)
     if (searched < 0) {

@@ -208,3 +208,12 @@ test('wrong arguments are refused', () => {
   expect(codeOf(() => lines().encode([], Buffer.alloc(1)))).toBe('ERR_INVALID_ARGUMENT')
   expect(codeOf(() => lines().decoder().decodeStrings(ropeOf('a\n')))).toBe('ERR_INVALID_ARGUMENT')
 })
+
+test("a caller who skips to the same index of another chunk gets that chunk's lines", () => {
+  const rope = Rope.wrap(Buffer.from('a\n'.repeat(1000))).append(Buffer.from('b\n'.repeat(1000)))
+  const decoder = lines().decoder()
+  const seen = []
+  decoder.decodeStrings(rope, (line) => seen.push(line) === 2 && decoder.stop())
+  decoder.decodeStrings(rope.skip(2000), (line) => seen.push(line) && decoder.stop())
+  expect(seen).toEqual(['a', 'a', 'b'])
+})

@@ -1,7 +1,7 @@
 import { getEventListeners, once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { PassThrough, Readable } from 'node:stream'
-import { lengthPrefixed } from 'ropebuf'
+import { lengthPrefixed, lines } from 'ropebuf'
 import { PullReader } from 'ropebuf/stream'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { everyCut } from '../framing/feeding.js'
@@ -202,4 +202,24 @@ test('wrong arguments are refused', async () => {
   expect(await failureOf(new PullReader([]).request(-1))).toBe('ERR_OUT_OF_RANGE')
   expect(await failureOf(new PullReader([]).readFrame())).toBe('ERR_INVALID_ARGUMENT')
   expect(await failureOf(new PullReader([]).readLine(AbortSignal.abort()))).toBe('ERR_INVALID_ARGUMENT')
+})
+
+test('calls that give up do not pile pulls on the source', async () => {
+  let pulls = 0
+  const reader = new PullReader({
+    [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => pulls++) }),
+  })
+  for (let i = 0; i < 3; i++) {
+    const controller = new AbortController()
+    const failure = failureOf(reader.request(1, { signal: controller.signal }))
+    controller.abort('late')
+    expect(await failure).toBe('late')
+  }
+  expect(pulls).toBe(1)
+})
+
+test("a framing's decoder keeps its state from one frame to the next", async () => {
+  const reader = new PullReader(['\ufeffa\n\ufeffb\n'])
+  const text = lines()
+  expect([await reader.readFrame(text), await reader.readFrame(text)].map(String)).toEqual(['a', '\ufeffb'])
 })
