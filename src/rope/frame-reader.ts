@@ -41,10 +41,8 @@ export class FrameReader extends RopeReader {
 
   /** The same for bytes `start` up to `end` of the link that it is already in. */
   showInLink(start: number, end: number): void {
-    if (this.first < 0) {
-      this._releaseBookmarks()
-      this._view = this._link.view
-    }
+    // Only a slow path can have made a bookmark.
+    if (this.first < 0) this._releaseBookmarks()
     this.first = start
     this._at = start
     this._stop = end

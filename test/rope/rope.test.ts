@@ -134,6 +134,37 @@ describe('sharing', () => {
     expect([rope.rewind(), slice, view].map(String)).toEqual(['aXYZef', '_bcdef', 'abc'])
   })
 
+  it('writing to a view changes nothing that can still be read elsewhere', () => {
+    const shared = ropeOf('abcdef')
+    const slice = shared.slice()
+    shared.readView(3).fill('!')
+    const retaining = ropeOf('abcdef', undefined, { retain: true })
+    retaining.readView(2).fill('!')
+    retaining.readInPlace(2, (frame) => frame.readView().fill('!'))
+    expect([slice.toString(), retaining.rewind().toString()]).toEqual(['abcdef', 'abcdef'])
+  })
+
+  it('a recycled chunk has forgotten that it was shared', () => {
+    const rope = ropeOf('abc', 8)
+    rope.slice().clear()
+    rope.clear().writeString('def').readView(1)
+    expect(rope.pool.stats).toMatchObject({ reused: 1, detached: 1 })
+  })
+
+  it('what is written after a truncation does not reach a slice', () => {
+    const rope = ropeOf('abcdef')
+    const slice = rope.slice()
+    expect([rope.truncate(2).writeString('XY').toString(), slice.toString()]).toEqual(['abXY', 'abcdef'])
+  })
+
+  it('a frame can be read again after the rope that it was appended to is overwritten', () => {
+    const again = ropeOf('abcdefgh', 4).readInPlace(8, (frame) => {
+      ropeOf('', 4).append(frame).overwrite(0).writeString('XXXXXXXX')
+      return frame.rewind().readString()
+    })
+    expect(again).toBe('abcdefgh')
+  })
+
   it('a view cannot be transferred out from under the rope', () => {
     const rope = ropeOf('abcdef')
     const view = rope.readView(3)
