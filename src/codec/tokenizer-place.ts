@@ -60,6 +60,11 @@ export class Place {
     this.lineStart = position + 1
   }
 
+  beginLine(position: number): void {
+    this.line++
+    this.lineStart = position
+  }
+
   open(position: number): void {
     if (this.depth++ === 0) this.outermost = this.spot(position)
   }

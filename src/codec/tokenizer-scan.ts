@@ -92,7 +92,7 @@ export class TokenScan {
     this.place.copyFrom(from)
     this.link = reader._link
     this.state = this.keyword === '' ? BARE : LEAD
-    this.span = Buffer.byteLength(this.keyword)
+    this.span = this.keyword === '' ? 0 : Buffer.byteLength(this.keyword)
     this.length = 0
     this.escapedEnd = 0
     this.dropped = 0
@@ -107,13 +107,24 @@ export class TokenScan {
       const to = Math.min(link.end, from + available - this.span)
       this.link = link
       for (let at = from; at < to; at++) {
-        const byte = link.bytes[at]
-        if (!this.step(byte, table, first + this.span)) return true
+        if (this.state === IN_QUOTES) at = this.copyQuoted(link.bytes, at, to - 1, table)
+        if (!this.step(link.bytes[at], table, first + this.span)) return true
         this.span++
         if (this.state === CLOSED) return true
       }
     }
     return false
+  }
+
+  /** A short cut for the run of bytes that `step` would only keep. Returns where it stopped. */
+  private copyQuoted(input: Buffer, from: number, to: number, { meanings }: Table): number {
+    const { bytes, length } = this
+    const stop = Math.min(to, from + bytes.length - length)
+    let at = from
+    for (; at < stop && meanings[input[at]] <= DELIMITER; at++) bytes[length + at - from] = input[at]
+    this.length += at - from
+    this.span += at - from
+    return at
   }
 
   /** Takes one byte, or returns false if the token ends before it. */
@@ -180,6 +191,7 @@ export class TokenScan {
     else if (meaning === OPEN) place.open(position)
     else if (meaning === CLOSE) place.close(position)
     else place.passLineEnd(byte, position)
+    if (meaning !== COMMENT && this.length === 0 && this.keyword !== '') this.state = LEAD
     const isWanted = meaning !== COMMENT && this.length > 0 && this.bytes[this.length - 1] !== SPACE
     return isWanted ? this.keep(SPACE, position) : this.drop(position)
   }

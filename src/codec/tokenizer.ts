@@ -1,7 +1,6 @@
-import { checkEncoding, checkInteger, invalidArgument } from '../rope/checks.js'
+import { checkInteger, invalidArgument } from '../rope/checks.js'
 import { NEED_MORE } from '../rope/cursor.js'
 import type { RopeReader } from '../rope/reader.js'
-import { decodeText } from '../rope/text.js'
 import { checkReader } from './pieces.js'
 import { Place } from './tokenizer-place.js'
 import { TokenScan } from './tokenizer-scan.js'
@@ -20,6 +19,7 @@ import {
   type Table,
   type TokenizerOptions,
 } from './tokenizer-syntax.js'
+import { tokenText } from './tokenizer-text.js'
 
 /** What {@link Tokenizer.scan} has found. */
 export type TokenKind = 'bare' | 'quoted' | 'newline'
@@ -110,10 +110,11 @@ export class Tokenizer {
     const { meanings, splitsLines } = this.table
     const input = reader._link.bytes
     const output = token.bytes
+    const readable = reader._stop
     let start = reader._at
-    while (start < reader._stop && meanings[input[start]] === DELIMITER) start++
+    while (start < readable && meanings[input[start]] === DELIMITER) start++
     reader._at = start
-    const stop = Math.min(reader._stop, start + output.length)
+    const stop = Math.min(readable, start + output.length)
     for (let at = start; at < stop; at++) {
       const byte = input[at]
       const meaning = meanings[byte]
@@ -132,8 +133,7 @@ export class Tokenizer {
 
   /** The last token as text, without its quotes. Escapes are left as they are. */
   text(encoding: BufferEncoding = 'utf8'): string {
-    checkEncoding(encoding)
-    return decodeText(this.token.bytes, 0, this.tokenLength, encoding)
+    return tokenText(this.token.bytes, this.tokenLength, encoding)
   }
 
   /**
@@ -234,12 +234,15 @@ export class Tokenizer {
     return this.syntax.newlines && this.place.endsLine(byte, this.reader.readPosition)
   }
 
-  private takeNewline(byte: number): 'newline' {
+  private takeNewline(byte: number): 'newline' | typeof NEED_MORE {
+    const { reader, token } = this
+    this.tokenLength = 0
+    if (byte === CR && reader.length === 1 && !this.ended) return NEED_MORE
+    const size = byte === CR && reader.length > 1 && reader.peekUInt8(1) === LF ? 2 : 1
     this.found(1, 0)
-    this.token.pending = false
-    this.token.bytes[0] = LF
-    this.place.passLineEnd(byte, this.reader.readPosition)
-    this.reader.skip(1)
+    token.pending = false
+    token.bytes[0] = LF
+    this.place.beginLine(reader.skip(size).readPosition)
     return 'newline'
   }
 

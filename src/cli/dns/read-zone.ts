@@ -1,15 +1,15 @@
 import { fstatSync } from 'node:fs'
 import {
-  canonicalRecord,
   compareRecords,
   type DnsRecord,
-  formatRecord,
   parseName,
   readZone,
   sortRecords,
   typeCode,
 } from '../../dns/index.js'
-import { type Command, integerArgument, parseCommand, print, usageError } from '../command.js'
+import { foldRecord } from '../../dns/records/order.js'
+import { printRecord } from '../../dns/records/print.js'
+import { type Command, integerArgument, parseCommand, print, usageError, warn } from '../command.js'
 
 const HELP = `
 Usage: ropebuf dns read-zone [FILE] [options]
@@ -98,13 +98,14 @@ function open(file: string, flags: Flags): AsyncIterable<DnsRecord[]> {
   return argument(() => readZone(file === '-' ? process.stdin : file, options)).batches()
 }
 
+/** The records come straight from the parser, so they are not checked a second time. */
 async function printRecords(records: DnsRecord[], flags: Flags): Promise<void> {
   const fold = flags.canonical || flags.sort
   for (let start = 0; start < records.length; start += LINES_PER_WRITE) {
     let text = ''
     for (const record of records.slice(start, start + LINES_PER_WRITE))
-      text += `${formatRecord(fold ? canonicalRecord(record) : record, flags)}\n`
-    await print(text)
+      text += `${printRecord(fold ? foldRecord(record) : record, flags.generic)}\n`
+    await print(Buffer.from(text, 'latin1'))
   }
 }
 
@@ -115,10 +116,13 @@ export const readZoneCommand: Command = {
     const { values: flags, positionals } = parseCommand(args, OPTIONS, ['[FILE]'])
     const isWanted = selection(flags)
     const held: DnsRecord[] = []
+    let isEmpty = true
     for await (const batch of open(positionals[0] ?? '-', flags)) {
+      isEmpty = false
       if (flags.sort) held.push(...batch.filter(isWanted))
       else await printRecords(batch.filter(isWanted), flags)
     }
+    if (isEmpty) warn('the input holds no records')
     const sorted = sortRecords(held)
     await printRecords(
       sorted.filter(({ type }) => type === 'SOA'),

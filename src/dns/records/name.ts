@@ -12,6 +12,10 @@ export const LABEL_BYTES = escapeTable(33, '.;()\\"')
 /** 1 for each byte that stands for itself in a label. */
 export const IS_PLAIN = Uint8Array.from(LABEL_BYTES, (spelling) => Number(spelling.length === 1))
 
+// Control characters, and in UTF-8 the no-break space, the zero-width space and the byte-order mark. They get
+// into a name by pasting, and would silently make it another name.
+const INVISIBLE = /[^ -~\x80-\xff]|\xc2\xa0|\xe2\x80\x8b|\xef\xbb\xbf/
+
 function badName(word: string, cause: string): RopeError {
   return new RopeError('ERR_DNS_NAME', `the name ${quoteWord(word)} ${cause}`)
 }
@@ -62,6 +66,8 @@ function complete(word: string, relative: string, origin: string | undefined): s
 
 function respell(word: string, origin: string | undefined): string {
   if (word === '.') return word
+  if (INVISIBLE.test(word.replace(/\\./gs, '')))
+    throw badName(word, 'has a control character or an invisible space: remove it, or write it as \\DDD')
   if (word.length > 4 * MAX_NAME_SIZE) throw badName(word, `is longer than ${MAX_NAME_SIZE} bytes`)
   const labels = splitLabels(word)
   const absolute = labels.length > 1 && labels.at(-1) === ''
@@ -96,7 +102,7 @@ function wordOf(text: string): string {
  * A name in the form that records use: absolute, in its own case, with odd bytes escaped.
  * A name without a final dot is completed with `origin`. Other than ASCII is taken as UTF-8, not as IDNA.
  *
- * @throws ERR_DNS_NAME for an empty label, a bad escape, a label over 63 bytes or a name over 255.
+ * @throws ERR_DNS_NAME for an empty label, a bad escape, a bare control character, a label over 63 bytes or a name over 255.
  * @example
  * parseName('www', 'example.com') // 'www.example.com.'
  */

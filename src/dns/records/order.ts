@@ -1,29 +1,62 @@
 // The canonical form and order of RFC 4034 section 6.
 import { classCode } from './codes.js'
-import { parseName, splitLabels } from './name.js'
-import { checkRecord, type DnsRecord } from './record.js'
+import { MAX_NAME_SIZE, parseName, splitLabels } from './name.js'
+import { checkRecord, type DnsRecord, recordOf } from './record.js'
 import { typeNamed } from './types.js'
 import { dataBytes } from './wire.js'
 
 function compareStrings(a: string, b: string): number {
-  return a < b ? -1 : a > b ? 1 : 0
+  return a === b ? 0 : a < b ? -1 : 1
 }
 
-/** A string that sorts as the name does: its labels from the right, each closed by a character below all others. */
-function nameKey(name: string): string {
+// Room for a name of zero bytes only, each of which takes two.
+const keyBytes = Buffer.alloc(2 * MAX_NAME_SIZE + 8)
+
+/**
+ * A string that sorts as the name, class and type do: the labels from the right, each closed by 0 1, then 0 0.
+ * A zero byte in a label is 0 255, which keeps it above both.
+ */
+function keyOf(name: string, recordClass = 0, type = 0): string {
   const labels = splitLabels(name.toLowerCase())
-  let key = ''
-  for (let i = labels.length - 2; i >= 0; i--) key += `${labels[i].replaceAll('\0', '\0\xff')}\0\x01`
-  return key
+  let size = 0
+  for (let index = labels.length - 2; index >= 0; index--) {
+    const label = labels[index]
+    for (let i = 0; i < label.length; i++) {
+      keyBytes[size++] = label.charCodeAt(i)
+      if (label.charCodeAt(i) === 0) keyBytes[size++] = 0xff
+    }
+    keyBytes[size++] = 0
+    keyBytes[size++] = 1
+  }
+  for (const field of [0, recordClass, type]) size = keyBytes.writeUInt16BE(field, size)
+  return keyBytes.toString('latin1', 0, size)
 }
 
-/** A string that sorts as the record does. */
-function recordKey(given: DnsRecord): string {
-  const record = canonicalRecord(given)
-  const recordClass = classCode(record.class)
-  const { code } = typeNamed(record.type)
-  const header = String.fromCharCode(0, 0, recordClass >> 8, recordClass & 0xff, code >> 8, code & 0xff)
-  return [nameKey(record.name), header, dataBytes(record).toString('latin1')].join('')
+/** A record with what it is sorted by. Its data is only encoded if it must break a tie. */
+class Ranked<Given extends DnsRecord> {
+  readonly record: Given
+  private readonly key: string
+  private data: string | null = null
+
+  constructor(record: Given) {
+    const checked = checkRecord(record)
+    this.record = record
+    this.key = keyOf(checked.name, classCode(checked.class), typeNamed(checked.type).code)
+  }
+
+  compare(other: Ranked<Given>): number {
+    return compareStrings(this.key, other.key) || compareStrings(this.dataKey(), other.dataKey())
+  }
+
+  private dataKey(): string {
+    this.data ??= dataBytes(canonicalRecord(this.record)).toString('latin1')
+    return this.data
+  }
+}
+
+/** {@link canonicalRecord} for a record that is known to be in normal form. */
+export function foldRecord({ name, ttl, class: recordClass, type, data }: DnsRecord): DnsRecord {
+  return recordOf(name.toLowerCase(), ttl, recordClass, type, typeNamed(type).layout.fold?.(data) ?? data)
 }
 
 /**
@@ -31,9 +64,7 @@ function recordKey(given: DnsRecord): string {
  * @throws ERR_DNS_RECORD or ERR_DNS_NAME for a wrong field.
  */
 export function canonicalRecord<Given extends DnsRecord>(record: Given): Given {
-  const copy = checkRecord(record)
-  const data = typeNamed(copy.type).layout.fold?.(copy.data) ?? copy.data
-  return Object.assign(copy, { name: copy.name.toLowerCase(), data }) as Given
+  return foldRecord(checkRecord(record)) as Given
 }
 
 /**
@@ -41,7 +72,7 @@ export function canonicalRecord<Given extends DnsRecord>(record: Given): Given {
  * @throws ERR_DNS_NAME as `parseName` does.
  */
 export function compareNames(a: string, b: string): number {
-  return compareStrings(nameKey(parseName(a)), nameKey(parseName(b)))
+  return compareStrings(keyOf(parseName(a)), keyOf(parseName(b)))
 }
 
 /**
@@ -49,15 +80,15 @@ export function compareNames(a: string, b: string): number {
  * @throws ERR_DNS_RECORD or ERR_DNS_NAME for a wrong field.
  */
 export function compareRecords(a: DnsRecord, b: DnsRecord): number {
-  return compareStrings(recordKey(a), recordKey(b))
+  return new Ranked(a).compare(new Ranked(b))
 }
 
 /**
  * The same records in a new array, in the order of {@link compareRecords}; equal ones keep theirs. Much faster
- * than `sort` with that function, because each record is encoded once. Throws as it does.
+ * than `sort` with that function, because each record is prepared once. Throws as it does.
  */
 export function sortRecords<Given extends DnsRecord>(records: Iterable<Given>): Given[] {
-  return Array.from(records, (record) => ({ record, key: recordKey(record) }))
-    .sort((a, b) => compareStrings(a.key, b.key))
+  return Array.from(records, (record) => new Ranked(record))
+    .sort((a, b) => a.compare(b))
     .map(({ record }) => record)
 }

@@ -1,4 +1,4 @@
-import { Rope } from '../../index.js'
+import { Rope, RopeError } from '../../index.js'
 import { CLASSES, classCode, className, type RecordClass, TYPES } from '../records/codes.js'
 import { asMalformed, badRecord, badWord, quoteWord, within } from '../records/errors.js'
 import { isDigit } from '../records/escapes.js'
@@ -64,12 +64,18 @@ export class RecordReader {
     try {
       return parseData(words, name, ttl ?? this.fixedTtl ?? this.lastTtl, this.lastClass, info)
     } catch (error) {
-      throw within(info.type, asMalformed(error))
+      throw within(info.type, asBadText(error))
     }
   }
 }
 
-export function parseTtl(word: string): number {
+/** Bytes that the text spells out are a fault of the text. */
+function asBadText(thrown: unknown): unknown {
+  const error = asMalformed(thrown)
+  return error instanceof RopeError && error.code === 'ERR_DNS_MALFORMED' ? badRecord(error.message) : error
+}
+
+function parseTtl(word: string): number {
   try {
     return parsePeriod(word)
   } catch (error) {

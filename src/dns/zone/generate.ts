@@ -7,7 +7,8 @@ import { limitError, syntaxError } from './errors.js'
 
 const MAX_VALUE = 2 ** 31 - 1
 const MAX_WIDTH = 255
-// Bounds the work for each record, so that the limit on records is a limit on time.
+// Eight nibbles and their dots.
+const LONGEST_VALUE = 15
 const MAX_TEMPLATE_SIZE = 4096
 
 type Piece = string | ((value: number) => string)
@@ -36,12 +37,13 @@ function spell(value: number, width: number, base: string): string {
 export class Generation {
   /** How many records it has still to give. */
   left: number
+  /** The most characters in the words of one record. */
+  size = 0
   private value: number
   private readonly step: number
   private readonly stop: number
   private readonly line: number
   private readonly templates: Template[] = []
-  private size = 0
 
   constructor(words: Words) {
     this.line = words.line
@@ -102,8 +104,9 @@ export class Generation {
 
   private compile(piece: string): Piece {
     if (piece === '$$') return '$'
+    if (!piece.startsWith('$')) return piece
+    this.grow(LONGEST_VALUE)
     if (piece === '$') return (value) => `${value}`
-    if (!piece.startsWith('${')) return piece
     const parts = /^\$\{([-+]?\d+)(?:,(\d+)(?:,([doxXnN]))?)?\}$/.exec(piece)
     if (parts === null)
       throw syntaxError(`${quoteWord(piece)} is not \${offset,width,base} with a base of d, o, x, X, n or N`)

@@ -28,7 +28,7 @@ export interface ParseRecordOptions {
   previousOwner?: string
 }
 
-const DEFAULT_MAX_GENERATED = 1_000_000
+export const DEFAULT_MAX_GENERATED = 1_000_000
 
 export function invalidArgument(name: string, expected: string, value: unknown): RopeError {
   return new RopeError('ERR_INVALID_ARGUMENT', `${name} must be ${expected}, not ${quote(value)}`)

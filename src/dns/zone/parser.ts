@@ -10,8 +10,10 @@ import { includeError, limitError, located, syntaxError } from './errors.js'
 import { Generation } from './generate.js'
 import { confine, IncludedFile } from './include.js'
 import { ZoneInput } from './input.js'
-import type { Settings } from './options.js'
+import { DEFAULT_MAX_GENERATED, type Settings } from './options.js'
 
+// A count of records alone would let one short line fill the memory with long ones.
+const MEAN_GENERATED_SIZE = 256
 const MAX_INCLUDE_DEPTH = 16
 // Depth alone would let a few files that each include the next ten times take for ever.
 const MAX_INCLUDES = 10_000
@@ -34,6 +36,7 @@ export class ZoneParser {
   private input: ZoneInput
   private generation: Generation | null = null
   private generated = 0
+  private generatedSize = 0
   private included = 0
 
   /** `realPath` is that of the zone's own file, if it is known, so that it cannot include itself. */
@@ -105,6 +108,10 @@ export class ZoneParser {
     this.generated += generation.left
     if (this.generated > maxGenerated)
       throw limitError(`${this.generated} generated records are more than the limit of ${maxGenerated}`)
+    this.generatedSize += generation.left * generation.size
+    const maxSize = Math.max(maxGenerated, DEFAULT_MAX_GENERATED) * MEAN_GENERATED_SIZE
+    if (this.generatedSize > maxSize)
+      throw limitError(`the generated text would be longer than ${maxSize} bytes`)
     this.generation = generation
   }
 

@@ -1,11 +1,12 @@
 import type { RopeReader } from '../../../index.js'
 import { TYPES, type TypeName, typeCode, typeName } from '../codes.js'
 import { badWord, malformed } from '../errors.js'
+import { isDigit } from '../escapes.js'
 import { checkList, type Field, NO_SIBLINGS, sizeLeft } from './field.js'
-import { servicePort } from './numbers.js'
+import { parseInteger, servicePort } from './numbers.js'
 
 const WINDOW_SIZE = 32
-export const MAX_PORT_BITMAP_SIZE = 8192
+const MAX_PORT_BITMAP_SIZE = 8192
 
 function ascending(numbers: number[]): number[] {
   if (numbers.every((number, index) => index === 0 || numbers[index - 1] < number)) return numbers
@@ -37,7 +38,10 @@ function parseType(word: string): number {
 export const recordType: Field<TypeName> = {
   blank: 'A',
   check: (value) => typeName(value as string),
-  parse: (words) => typeName(parseType(words.take())),
+  parse(words) {
+    const word = words.take()
+    return typeName(isDigit(word.charCodeAt(0)) ? parseInteger(word, 0xffff) : parseType(word))
+  },
   print: (value) => value,
   read: (reader) => typeName(reader.readUInt16BE()),
   write: (rope, value) => rope.writeUInt16BE(typeCode(value)),

@@ -33,7 +33,8 @@ export function checkObject(value: unknown): Siblings {
 
 export function checkList<T>(value: unknown, checkItem: (item: unknown) => T): T[] {
   if (!Array.isArray(value)) throw badValue(value, 'a list')
-  return Array.from(value, checkItem)
+  // Spread first, so that a hole is checked too.
+  return [...value].map((item) => checkItem(item))
 }
 
 /** Named fields, one after another. */
