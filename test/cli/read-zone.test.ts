@@ -120,7 +120,10 @@ describe.skipIf(!ldns)('against ldns-read-zone', () => {
 
   test('it reads what we print of each public zone as the same records', () => {
     for (const { path, origin } of publicZones().filter(({ oracle }) => oracle.includes('ldns'))) {
-      const records = parseZone(readFileSync(path), { origin })
+      // ldns 1.8 lacks the second layer of escapes in an ALPN list (RFC 9460 appendix A.1).
+      const records = parseZone(readFileSync(path), { origin }).filter(
+        ({ data }) => !data.params?.alpn?.some((id) => /[,\\]/.test(id)),
+      )
       const distinct = (list) => [...new Set(list.map((record) => formatRecord(record)))].sort()
       const printed = records.map((record) => `${formatRecord(record)}\n`).join('')
       // ldns leaves a quote in an owner bare.

@@ -34,6 +34,9 @@ function keyCode(key: string): number {
 
 const keyName = (code: number): string => KEY_NAMES[code] ?? `key${code}`
 
+// Servers that are still in wide use refuse this name, and all of them read its number.
+const printedKey = (name: string): string => (name === 'ohttp' ? 'key8' : name)
+
 const key: Field<string> = {
   blank: 'alpn',
   check: (value) => keyName(keyCode(checkString(value))),
@@ -99,7 +102,7 @@ const otherValue: Field<Buffer> = {
 
 /** In the order of their codes. */
 const KEYS: Readonly<Record<string, Field<unknown>>> = {
-  mandatory: commaList(key),
+  mandatory: { ...commaList(key), print: (names) => (names as string[]).map(printedKey).join(',') },
   alpn: commaList(string),
   'no-default-alpn': flag,
   port: uint16,
@@ -190,7 +193,7 @@ export const serviceParams: Field<ServiceParams> = {
     Object.entries(params)
       .map(([name, value]) => {
         const text = kindOf(name).print(value, NO_SIBLINGS)
-        return text === '' ? name : `${name}=${text}`
+        return text === '' ? printedKey(name) : `${name}=${text}`
       })
       .join(' '),
   read(reader, end) {
