@@ -265,7 +265,19 @@ test('a comment of any length is not held', () => {
   const tokens = new Tokenizer(rope, MASTER)
   expect([tokens.next(), rope.length]).toEqual([NEED_MORE, 0])
   rope.writeString('still comment\nword ')
-  expect([tokens.keyword('still'), tokens.next(), tokens.next()]).toEqual([null, '\n', 'word'])
+  expect([tokens.keyword('still'), rope.peekUInt8()]).toEqual([null, 0x73])
+  expect([tokens.next(), tokens.next()]).toEqual(['\n', 'word'])
+})
+
+test('bytes of a cut token are not looked at again', () => {
+  // The only way to see it: change them behind the rope's back.
+  const first = Buffer.from('abc')
+  const rope = Rope.wrap(first)
+  const tokens = new Tokenizer(rope)
+  expect(tokens.next()).toBe(NEED_MORE)
+  first.fill('x')
+  rope.writeString('d ')
+  expect(tokens.next()).toBe('abcd')
 })
 
 test('reads a file piece by piece', async () => {

@@ -272,6 +272,12 @@ test('one line takes its origin, TTL and owner from the options', () => {
     expect(codeOf(() => parseRecord(text))).toBe('ERR_DNS_RECORD')
 })
 
+test('a short line whose names grow past the size of a record is refused', () => {
+  const origin = `${'a'.repeat(62)}.`.repeat(4)
+  const error = errorOf(() => parseRecord(`@ HIP 2 00 AA== ${'@ '.repeat(260)}`, { origin }))
+  expect(error.message).toContain('more than the 65535')
+})
+
 test('an owner that starts with a dollar is not printed as a directive', () => {
   expect(formatRecord(parseRecord('\\$a NS $b'))).toBe('\\$a.\t3600\tIN\tNS\t$b.')
 })

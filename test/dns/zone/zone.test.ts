@@ -295,12 +295,13 @@ describe('readZone', () => {
     )
   })
 
-  test('lets the source reuse its buffer', async () => {
+  test.each([2, 5000])('lets the source reuse its buffer of %i bytes', async (size) => {
+    const text = 'abc. NS defghijk.\n'.repeat(size / 2)
     async function* reusing() {
-      const buffer = Buffer.alloc(2)
-      for (const piece of 'abc. NS defg.\n'.match(/../gs)) yield buffer.fill(piece)
+      const buffer = Buffer.alloc(size)
+      for (let at = 0; at < text.length; at += size) yield buffer.subarray(0, buffer.write(text.slice(at)))
     }
-    expect(show(await collect(readZone(reusing())))).toEqual(['abc. 3600 IN NS defg.'])
+    expect(await collect(readZone(reusing()))).toEqual(parseZone(text))
   })
 
   test('passes on the failure of its source, and does not take the cut line for a record', async () => {
