@@ -138,6 +138,14 @@ describe.each(FRAMINGS)('the %s framing', (_name, make, hi) => {
     expect(seen).toEqual(['a', 'c', 'd'])
   })
 
+  it.each([1, 400])('does not deliver the %i frames that a callback skipped', (skipped) => {
+    const block = () => Buffer.from(Uint8Array.from(hex(hi.repeat(400))).buffer)
+    const rope = new Rope().append(block()).append(block())
+    let count = 0
+    framing.decoder().end(rope, () => ++count === 2 && rope.skip(skipped * hex(hi).length))
+    expect(count).toBe(800 - skipped)
+  })
+
   it('lets a callback consume or clear what follows its frame', () => {
     const frame = hex(hi)
     const rope = Rope.from(Buffer.concat([frame, Buffer.from('raw'), frame, frame, frame, frame]), {

@@ -181,6 +181,14 @@ it('short writes are continued, and concurrent records never interleave', async 
   expect(readFileSync(path)).toEqual(Buffer.concat(texts.map(recordOf)))
 })
 
+it('short writes at a position go on from where they stopped', async () => {
+  const path = fileWith(Buffer.from('..........'))
+  const handle = await openHandle(path, 'r+')
+  const stingy = { writev: (buffers, position) => handle.writev([buffers[0].subarray(0, 3)], position) }
+  await files.writeRope(stingy, Rope.from('abcdefg'), { position: 2 })
+  expect(readFileSync(path, 'utf8')).toBe('..abcdefg.')
+})
+
 it('a file that takes nothing is an error, not a loop', async () => {
   const stuck = { writev: async () => ({ bytesWritten: 0 }) }
   await expect(files.writeRope(stuck, Rope.from('a'))).rejects.toMatchObject({ code: 'ERR_WRITE_STALLED' })

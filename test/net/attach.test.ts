@@ -53,6 +53,16 @@ describe('the zero-copy path', () => {
     await vi.waitFor(() => expect(pool.stats.inUse).toBe(0))
   })
 
+  it('takes its chunk back from a connection whose bulk transfer has ended', async () => {
+    const pool = poisonedPool()
+    const { dial, accepted } = await serve('TCP', { pool }, (conn) => conn.onFrames(framing, () => {}))
+    const [socket, frame] = [await dial(), frameOf(Buffer.alloc(100_000))]
+    socket.write(frame.subarray(0, -10))
+    await vi.waitFor(() => expect(accepted[0].input.length).toBe(frame.length - 10))
+    socket.write(frame.subarray(-10))
+    await vi.waitFor(() => expect([accepted[0].input.length, pool.stats.inUse]).toEqual([0, 0]))
+  })
+
   it('corrupts nothing in a process that survives an exception thrown during a read', async () => {
     const script = `
       import net from 'node:net'

@@ -175,18 +175,22 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
     })
 
     it('flush waits for a peer that is not reading, and a sender that does not wait still gets its replies', async () => {
-      const { open, accepted } = await start((conn) => echo(conn.pause()))
+      const { open, accepted } = await start(echo)
       const conn = await open()
       let replies = 0
       let flushed = false
       conn.onFrames(framing, () => replies++)
+      conn.output.writeUInt32(0)
+      conn.flush()
+      await until(() => expect(replies).toBe(1))
+      accepted[0].pause()
       for (let i = 0; i < 8; i++) framing.encode(conn.output, Rope.wrap(NOISE))
       const flush = conn.flush().then(() => (flushed = true))
       expect([(await whenSteady(() => conn.backlog)) > 0, flushed]).toEqual([true, false])
       accepted[0].resume()
       await flush
       expect(conn.backlog).toBe(0)
-      await until(() => expect(replies).toBe(8))
+      await until(() => expect(replies).toBe(9))
     })
   })
 
@@ -294,6 +298,15 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
       await expect(conn.flush()).rejects.toMatchObject({ code: 'ERR_CONNECTION_CLOSED' })
       await expect(conn.end()).rejects.toMatchObject({ code: 'ERR_CONNECTION_CLOSED' })
       expect([seen, errors, conn.closed, conn.output.length]).toEqual([['one'], [], true, 0])
+    })
+
+    it('a flush that destroy cuts short rejects, and until then its bytes count as backlog', async () => {
+      const conn = await (await start((peer) => peer.pause())).open()
+      for (let i = 0; i < 4; i++) conn.output.append(NOISE)
+      const flushed = conn.flush()
+      expect([await whenSteady(() => conn.backlog), conn.output.length]).toEqual([16 * MIB, 0])
+      conn.destroy()
+      await expect(flushed).rejects.toMatchObject({ code: 'ERR_CONNECTION_CLOSED' })
     })
 
     it('an unfilled reservation fails the end, rather than cutting the output silently', async () => {
