@@ -1,4 +1,5 @@
 import { crc32At, crc32Of } from '../codec/crc32.js'
+import { checkSynchronous } from '../rope/checks.js'
 import type { FrameReader } from '../rope/frame-reader.js'
 import type { Rope } from '../rope/rope.js'
 import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
@@ -10,7 +11,6 @@ import {
   lengthOf,
   maxLengthOf,
   type Payload,
-  runPayload,
   unfilledReservation,
   writePayload,
 } from './framing.js'
@@ -52,7 +52,7 @@ function encode(rope: Rope, payload: Payload, maxLength: number): void {
 function writeInPlace(rope: Rope, write: (writer: Rope) => void, maxLength: number): void {
   rope.atomically(() => {
     const header = rope.reserve(FIELD_SIZE)
-    runPayload(rope, write)
+    checkSynchronous(write(rope))
     if (header._next !== null) throw unfilledReservation()
     const length = rope._chain.end - header._start - FIELD_SIZE
     checkPayloadLength(length, maxLength)

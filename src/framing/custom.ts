@@ -1,5 +1,5 @@
-import { checkCount, checkFunction, isBytes } from '../rope/checks.js'
-import type { RopeReader } from '../rope/reader.js'
+import { checkCount, checkFunction } from '../rope/checks.js'
+import { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'
 import { FrameDecoder } from './decoder.js'
 import {
@@ -71,13 +71,13 @@ export function encodeStaged(
   if (typeof payload === 'function') stage = stagePayload(rope, payload)
   else {
     checkPayloadLength(lengthOf(payload, rope), maxLength)
-    stage = isBytes(payload) ? Rope.from(payload, { pool: rope.pool }) : payload.slice()
+    stage = payload instanceof RopeReader ? payload.slice() : Rope.from(payload, { pool: rope.pool })
   }
   try {
     const length = stage.length
     checkPayloadLength(length, maxLength)
     rope.atomically(() => write(stage))
-    if (typeof payload !== 'function' && !isBytes(payload)) payload.skip(length)
+    if (payload instanceof RopeReader) payload.skip(length)
   } finally {
     stage.clear()
   }

@@ -20,7 +20,8 @@ export function delimited(delimiter: number | Uint8Array | string, options?: Fra
   const maxLength = maxLengthOf(options)
   return {
     maxLength,
-    encode(rope, payload) {
+    encode(rope, given) {
+      const payload = typeof given === 'string' ? Buffer.from(given) : given
       // Without the delimiter's first byte, a payload can hold no part of it.
       if (isBytes(payload) && payload.indexOf(sequence[0]) < 0) {
         checkRope(rope)

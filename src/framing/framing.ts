@@ -1,11 +1,11 @@
-import { checkFunction, checkLimit, invalidArgument, isBytes } from '../rope/checks.js'
+import { checkLimit, checkOptions, checkSynchronous, invalidArgument, isBytes } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
 import { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'
 import type { FrameDecoder } from './decoder.js'
 
-/** What goes into a frame: bytes (copied), a rope or frame (drained), or a function that writes it in place. */
-export type Payload = Uint8Array | RopeReader | ((writer: Rope) => void)
+/** What goes into a frame: bytes (copied), text (as UTF-8), a rope or frame (drained), or a function that writes it in place. */
+export type Payload = Uint8Array | string | RopeReader | ((writer: Rope) => void)
 
 /** The setting that every framing takes. */
 export interface FramingOptions {
@@ -28,8 +28,9 @@ export interface Framing {
 
 export const DEFAULT_MAX_LENGTH = 64 * 1024 * 1024
 
-export function maxLengthOf(options: FramingOptions | undefined): number {
-  return checkLimit('maxLength', options?.maxLength ?? DEFAULT_MAX_LENGTH)
+export function maxLengthOf(options: FramingOptions = {}): number {
+  checkOptions(options)
+  return checkLimit('maxLength', options.maxLength ?? DEFAULT_MAX_LENGTH)
 }
 
 export function checkRope(rope: Rope): void {
@@ -42,9 +43,10 @@ export function checkFraming(framing: Framing): void {
 }
 
 /** The length of a payload that is given as data, having checked that it is. */
-export function lengthOf(payload: Uint8Array | RopeReader, rope: Rope): number {
+export function lengthOf(payload: Uint8Array | string | RopeReader, rope: Rope): number {
   if (isBytes(payload) || (payload instanceof RopeReader && payload !== rope)) return payload.length
-  throw invalidArgument('payload', 'bytes, another rope or a function', payload)
+  if (typeof payload === 'string') return Buffer.byteLength(payload)
+  throw invalidArgument('payload', 'bytes, text, another rope or a function', payload)
 }
 
 export function checkPayloadLength(length: number, maxLength: number): void {
@@ -56,21 +58,10 @@ export function checkPayloadLength(length: number, maxLength: number): void {
   }
 }
 
-export function writePayload(rope: Rope, payload: Uint8Array | RopeReader): void {
+export function writePayload(rope: Rope, payload: Uint8Array | string | RopeReader): void {
   if (isBytes(payload)) rope.writeBytes(payload)
+  else if (typeof payload === 'string') rope.writeString(payload)
   else rope.append(payload)
-}
-
-/** Runs a payload function, which must be done when it returns. */
-export function runPayload(rope: Rope, write: (writer: Rope) => unknown): void {
-  checkFunction('payload', write)
-  const result = write(rope)
-  if (result instanceof Promise) {
-    throw new RopeError(
-      'ERR_INVALID_ARGUMENT',
-      'a payload function must write synchronously, but it returned a promise',
-    )
-  }
 }
 
 export function unfilledReservation(): RopeError {
@@ -81,7 +72,7 @@ export function unfilledReservation(): RopeError {
 export function stagePayload(rope: Rope, write: (writer: Rope) => void): Rope {
   const stage = new Rope({ pool: rope.pool, byteOrder: rope.byteOrder })
   try {
-    runPayload(stage, write)
+    checkSynchronous(write(stage))
     if (stage._firstReservation !== null) throw unfilledReservation()
     return stage
   } catch (error) {

@@ -1,5 +1,12 @@
 import { scratch } from '../rope/bytes.js'
-import { type ByteOrder, checkBytes, checkInteger, invalidArgument, isLittleEndian } from '../rope/checks.js'
+import {
+  type ByteOrder,
+  checkBytes,
+  checkInteger,
+  checkSynchronous,
+  invalidArgument,
+  isLittleEndian,
+} from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
 import type { Rope } from '../rope/rope.js'
 import { encodeVarint } from '../rope/varint.js'
@@ -13,7 +20,6 @@ import {
   lengthOf,
   maxLengthOf,
   type Payload,
-  runPayload,
   stagePayload,
   writePayload,
 } from './framing.js'
@@ -63,10 +69,10 @@ class LengthPrefixed implements LengthPrefixedFraming {
   private readonly maxValue: number
 
   constructor(options: LengthPrefixedOptions) {
+    this.maxLength = maxLengthOf(options)
     const { width = 4, offset = 0, adjust = 0, strip } = options
     if (![1, 2, 3, 4, 8, 'varint'].includes(width))
       throw invalidArgument('width', "1, 2, 3, 4, 8 or 'varint'", width)
-    this.maxLength = maxLengthOf(options)
     this.width = width === 'varint' ? VARINT : width
     this.little = isLittleEndian(options.byteOrder)
     this.offset = checkInteger('offset', offset, 0, MAX_HEADER)
@@ -113,7 +119,7 @@ class LengthPrefixed implements LengthPrefixedFraming {
     const start = rope._beginWrites()
     const header = rope.reserve(headerSize)
     try {
-      runPayload(rope, write)
+      checkSynchronous(write(rope))
       const value = this.valueFor(rope._finishWrites() - start - headerSize)
       if (this.offset > 0) header.writeBytes(lead)
       this.writeField(header, value)

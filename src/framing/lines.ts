@@ -26,16 +26,17 @@ export interface LinesFraming extends Framing {
  * lines().decoder().endStrings(Rope.from('one\r\ntwo'), (line) => console.log(line))
  */
 export function lines(options: LinesOptions = {}): LinesFraming {
+  const maxLength = maxLengthOf(options)
   const { newline = '\n' } = options
   if (newline !== '\n' && newline !== '\r\n') throw invalidArgument('newline', 'LF or CRLF', newline)
-  const maxLength = maxLengthOf(options)
   const checkLine = (line: Uint8Array | RopeReader, lastByte: number | undefined): void => {
     if (line.indexOf(LF) >= 0 || (lastByte === CR && newline === '\n'))
       throw new RopeError('ERR_BAD_FRAME', 'the payload holds a line ending')
   }
   return {
     maxLength,
-    encode(rope, payload) {
+    encode(rope, given) {
+      const payload = typeof given === 'string' ? Buffer.from(given) : given
       if (isBytes(payload)) {
         checkRope(rope)
         checkPayloadLength(payload.length, maxLength)

@@ -76,8 +76,7 @@ function enqueue(handle: FileHandle, transfer: Transfer): Promise<number> {
   const queue = queues.get(handle) ?? { transfers: new Set(), last: Promise.resolve() }
   queues.set(handle, queue)
   queue.transfers.add(transfer)
-  // A failure passes down this chain, so nothing is written behind a torn record.
-  const written = queue.last.then(async () => {
+  const write = async (): Promise<number> => {
     try {
       const size = await runSteps(handle, transfer.steps())
       queue.transfers.delete(transfer)
@@ -87,7 +86,10 @@ function enqueue(handle: FileHandle, transfer: Transfer): Promise<number> {
       for (const failed of [...queue.transfers].reverse()) failed.giveBack()
       throw error
     }
-  })
+  }
+  // The first starts at once, so that `close` waits for it. A failure passes down the chain of the others,
+  // so nothing is written behind a torn record.
+  const written = queue.transfers.size === 1 ? write() : queue.last.then(write)
   queue.last = written
   return written
 }

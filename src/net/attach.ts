@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream'
-import { invalidArgument } from '../rope/checks.js'
+import { checkOptions, invalidArgument } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
 import { Connection } from './connection.js'
 import type { AttachOptions } from './options.js'
@@ -16,6 +16,7 @@ const attached = new WeakSet<Duplex>()
  */
 export function attach<S extends Duplex>(socket: S, options: AttachOptions = {}): Connection<S> {
   if (!(socket instanceof Duplex)) throw invalidArgument('socket', 'a socket or another Duplex', socket)
+  checkOptions(options)
   if (attached.has(socket)) throw new RopeError('ERR_INVALID_ARGUMENT', 'the socket is attached already')
   if (socket.readableEncoding || socket.readableObjectMode) {
     throw new RopeError(

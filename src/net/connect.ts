@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import * as net from 'node:net'
 import * as tls from 'node:tls'
-import { checkInteger, invalidArgument } from '../rope/checks.js'
+import { checkInteger, checkOptions } from '../rope/checks.js'
 import { attach } from './attach.js'
 import type { Connection } from './connection.js'
 import type { ConnectionOptions } from './options.js'
@@ -27,8 +27,7 @@ export interface ConnectOptions extends ConnectionOptions {
  * const conn = await connect({ port: 7000, host: '127.0.0.1' })
  */
 export async function connect(options: ConnectOptions): Promise<Connection> {
-  if (typeof options !== 'object' || options === null)
-    throw invalidArgument('options', 'an object with a port or a path', options)
+  checkOptions(options)
   const { port, host, path, signal } = options
   const address =
     path === undefined ? { port: checkInteger('port', port as number, 1, 65_535), host } : { path }

@@ -2,23 +2,24 @@ import { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { checkFraming, type Framing, type FramingOptions, maxLengthOf } from '../framing/framing.js'
-import { checkFunction, checkLimit, describe } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkFunction, checkLimit, isThenable } from '../rope/checks.js'
 import type { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'
 import { type Consumer, DataConsumer, FrameConsumer, FrameIterator } from './consumers.js'
+import { asError, closedError, warnOfBug } from './failure.js'
 import type { AttachOptions } from './options.js'
-import { Outcome } from './outcome.js'
+import { refusal } from './outcome.js'
 import { Receiver } from './receiver.js'
+import { Replies } from './replies.js'
 import { Sender } from './sender.js'
 
 /** The events of a {@link Connection}. */
 export interface ConnectionEvents {
-  /** The peer has ended its side, and all input has been delivered. */
+  /** The peer has ended its side, and a handler or loop has been given all the input. */
   end: []
-  /** The connection failed. At most once, just before `close`. Without a listener, nothing is thrown. */
+  /** The connection failed. At most once, normally just before `close`. Without a listener, nothing is thrown. */
   error: [error: Error]
-  /** Always the last event, with the error if there was one. */
+  /** The socket has closed, with the error if there was one. Input that no handler has taken is still there. */
   close: [error: Error | undefined]
 }
 
@@ -45,14 +46,16 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   _reportError: ((error: Error) => boolean) | null = null
   private readonly receiver: Receiver
   private readonly sender: Sender
+  private readonly replies: Replies
   private readonly highWaterMark: number
   private readonly allowHalfOpen: boolean
-  private readonly accepted: boolean
   private consumer: Consumer | null = null
-  private ending: Outcome | null = null
+  /** The promise of the server's connection handler, until it settles. */
+  private serving: PromiseLike<unknown> | null = null
   private error: Error | undefined
-  /** The end of `output` when input was last delivered: what follows may be replies. */
-  private repliesFrom = Infinity
+  /** Whether `error` came from the user's code, rather than from the socket or from `destroy`. */
+  private thrown = false
+  private reported: Error | undefined
   /** A handler that takes `output` past this position has filled the backlog. */
   private repliesUntil = 0
   // Reasons not to deliver input.
@@ -60,7 +63,6 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   private awaitingHandler = false
   private awaitingPeer = false
   private pumping = false
-  private sendScheduled = false
   private peerEnded = false
   private endDelivered = false
   private aborted = false
@@ -75,13 +77,13 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     this.input = new Rope({ pool, byteOrder })
     this.output = new Rope({ pool, byteOrder })
     this.highWaterMark = checkLimit('highWaterMark', highWaterMark)
-    this.allowHalfOpen = options.allowHalfOpen ?? socket.allowHalfOpen
-    this.accepted = 'server' in socket && Boolean(socket.server)
+    this.allowHalfOpen = options.allowHalfOpen === true
     if (head !== undefined) this.input.writeBytes(head)
     // Node would end this side before the replies to the last frames are out.
     socket.allowHalfOpen = true
     this.peerEnded = socket.readableEnded
-    this.sender = new Sender(socket, this.output, () => this.onSent())
+    this.sender = new Sender(socket, this.output, this)
+    this.replies = new Replies(this.sender, 'server' in socket && Boolean(socket.server))
     this.receiver = new Receiver(socket, this.input, options.zeroCopy ?? true, () => this._pump())
     socket.on('end', () => {
       this.peerEnded = true
@@ -140,16 +142,8 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
    * sender's backpressure. Rejects with the connection's error, or ERR_CONNECTION_CLOSED; that is safe to ignore.
    */
   flush(): Promise<void> {
-    if (this.aborted || (!this.socket.writable && this.output.length > 0)) {
-      const refusal = new Outcome()
-      refusal.reject(this.closedError())
-      this.output.clear()
-      return refusal.promise
-    }
-    if (this.sender.backlog === 0) return SENT
-    const sent = this.sender.whenSent()
-    if (!this.pumping) this.send()
-    return sent
+    if (this.sender.dropLateOutput() || this.aborted) return refusal(this.closedError())
+    return this.sender.backlog === 0 ? SENT : this.sendFor(this.sender.whenSent())
   }
 
   /**
@@ -157,13 +151,9 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
    * Rejects as {@link flush} does, or with ERR_RESERVATION_OPEN if `output` has an unfilled reservation.
    */
   end(): Promise<void> {
-    if (this.ending === null) {
-      this.ending = new Outcome()
-      if (this.socket.writableFinished) this.ending.resolve()
-      else if (this.aborted || this.socketClosed) this.ending.reject(this.closedError())
-      else if (!this.pumping) this.send()
-    }
-    return this.ending.promise
+    if (this.sender.dropLateOutput() || this.aborted) return refusal(this.closedError())
+    if (this.socket.writableFinished) return SENT
+    return this.socketClosed ? refusal(this.closedError()) : this.sendFor(this.sender.whenEnded())
   }
 
   /** Stops delivering input, after the current frame, and stops reading. */
@@ -183,7 +173,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** Closes at once, dropping unread input and unsent output. `error` is reported as the cause. */
   destroy(error?: Error): void {
-    if (this.closed) return
+    if (this.aborted) return
     this.aborted = true
     this.error = error
     this.consumer?.interrupt()
@@ -191,39 +181,65 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     if (this.socketClosed) process.nextTick(() => this.finish())
   }
 
-  /** @internal Delivers what input it can, sends the replies, and decides whether to go on reading. */
-  _pump(): void {
-    if (this.pumping || this.aborted) return
+  /**
+   * @internal Delivers what input it can, sends the replies, and decides whether to go on reading.
+   * Returns whether the consumer is waiting for the rest of a message.
+   */
+  _pump(): boolean {
+    if (this.pumping || this.aborted) return false
     this.pumping = true
     let starved = false
     try {
       while (!starved && this.mayDeliver()) starved = this.deliver(this.consumer as Consumer)
-      const unclaimed = this.consumer === null && this.input.length > 0 && this.listenerCount('end') === 0
-      if (this.peerEnded && (starved || (this.consumer === null && !unclaimed))) this.deliverEnd()
+      if (this.peerEnded && (starved || (this.input.length === 0 && this.isUnattended()))) this.deliverEnd()
     } catch (error) {
       // Replies to the good frames before it get their chance.
       this.sender.send()
       this._fail(error)
     }
     this.pumping = false
-    if (this.aborted) return
+    if (this.aborted) return false
     // A loop's replies come one microtask at a time, and are worth waiting for.
-    if (this.consumer instanceof FrameIterator) this.sendSoon()
-    else this.send()
+    if (this.consumer instanceof FrameIterator) this.sender.sendSoon()
+    else this.sender.send()
     // Bytes that the consumer has already looked at do not count, or a large frame would never complete.
-    if (starved || this.input.length === 0) this.receiver.setReading(!this.paused)
-    else if (this.input.length >= this.highWaterMark) this.receiver.setReading(false)
+    const waiting = this.input.length
+    if (starved || waiting === 0) this.receiver.setReading(!this.paused)
+    else if (waiting >= this.highWaterMark) this.receiver.setReading(false)
     else if (this.consumer === null) this.receiver.setReading(!this.paused)
-    if (this.socketClosed && this.endDelivered) this.finish()
+    // After a clean close, a slow consumer still gets the rest of its input.
+    if (this.socketClosed && !this.finished && (this.endDelivered || this.isUnattended())) this.finish()
+    return starved && waiting > 0
+  }
+
+  /** @internal Runs a server's connection handler. */
+  _serve(handler: (connection: this) => unknown): void {
+    try {
+      const result = handler(this)
+      if (isThenable(result)) {
+        this.serving = result
+        result.then(
+          () => this.onServed(),
+          (error) => this._fail(error),
+        )
+      }
+      // A greeting written by the handler goes out now.
+      this._pump()
+    } catch (error) {
+      this._fail(error)
+    }
   }
 
   /** @internal */
   _afterHandler(result: unknown): boolean {
-    if (typeof result === 'object' && result instanceof Promise) {
-      this.awaitHandler(result)
-      return true
-    }
-    return this.output._chain.end > this.repliesUntil
+    if (!isThenable(result)) return this.output._chain.end > this.repliesUntil
+    this.awaitHandler(result)
+    return true
+  }
+
+  /** @internal */
+  _onSent(): void {
+    if (this.awaitingPeer) this._pump()
   }
 
   /** @internal */
@@ -236,11 +252,11 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** @internal Closes because the user's code threw. */
   _fail(thrown: unknown): void {
-    const error =
-      thrown instanceof Error
-        ? thrown
-        : new RopeError('ERR_HANDLER_FAILED', `a handler threw ${describe(thrown)}`, { cause: thrown })
-    this.destroy(error)
+    const error = asError(thrown)
+    if (!this.aborted) {
+      this.thrown = true
+      this.destroy(error)
+    } else if (error !== this.error && !this._reportError?.(error)) warnOfBug(error)
   }
 
   private setConsumer(consumer: Consumer): this {
@@ -252,37 +268,44 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     return this
   }
 
+  /** Whether nobody is at work on input, or about to ask for more. */
+  private isUnattended(): boolean {
+    const consumer = this.consumer
+    if (!(consumer instanceof FrameIterator)) return consumer === null && !this.awaitingHandler
+    return consumer.abandoned || (this.socketClosed && this.input.length === 0)
+  }
+
   private mayDeliver(): boolean {
     if (this.consumer?.ready !== true || this.paused || this.awaitingHandler || this.aborted) return false
-    // Only replies hold up reading: two peers that each stopped for their own output would wait for ever.
-    const replied = this.output._chain.end > this.repliesFrom
-    this.awaitingPeer = (this.awaitingPeer || replied) && this.sender.backlog > this.highWaterMark
-    return !this.awaitingPeer
+    const end = this.output._chain.end
+    this.replies.finish(end)
+    const room = this.highWaterMark - this.replies.unsent(end)
+    this.repliesUntil = end + room
+    this.awaitingPeer = room < 0
+    return room >= 0
   }
 
   /** Returns true if the consumer has seen all the input. */
   private deliver(consumer: Consumer): boolean {
-    const start = this.output._chain.end
-    this.repliesUntil = start + Math.max(0, this.highWaterMark - this.sender.backlog)
-    const stoppedEarly = consumer.consume(this.input, this.peerEnded)
-    // On a socket that we accepted, output written later is taken for replies too.
-    this.repliesFrom = this.accepted ? start : Infinity
-    this.awaitingPeer = this.output._chain.end > start && this.sender.backlog > this.highWaterMark
-    return !stoppedEarly && consumer === this.consumer
+    if (this.input.length > 0) this.replies.begin(this.output._chain.end)
+    if (consumer.consume(this.input, this.peerEnded) || consumer !== this.consumer) return false
+    this.replies.finish(this.output._chain.end)
+    return true
   }
 
   private deliverEnd(): void {
     this.consumer?.close()
-    if (this.endDelivered || this.aborted) return
+    if (this.endDelivered || this.closed) return
     this.endDelivered = true
     this.emit('end')
-    // Not at once: the code after a `for await` loop may have a last word.
-    if (!this.allowHalfOpen) setImmediate(() => this.end())
+    // Not at once: the code after a `for await` loop may have a last word. A server waits for all of it.
+    const waits = this.serving !== null && this.consumer instanceof FrameIterator
+    if (!this.allowHalfOpen && !waits) setImmediate(() => this.end())
   }
 
-  private awaitHandler(result: Promise<unknown>): void {
+  private awaitHandler(result: PromiseLike<unknown>): void {
     this.awaitingHandler = true
-    result.then(
+    Promise.resolve(result).then(
       () => {
         this.awaitingHandler = false
         this._pump()
@@ -291,39 +314,19 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     )
   }
 
-  private sendSoon(): void {
-    if (this.sendScheduled || (this.output.length === 0 && this.ending === null)) return
-    this.sendScheduled = true
-    process.nextTick(() => {
-      this.sendScheduled = false
-      this.send()
-    })
+  private onServed(): void {
+    this.serving = null
+    if (this.consumer instanceof FrameIterator) this.consumer.abandon()
+    if (this.endDelivered && !this.allowHalfOpen) this.end()
+    this._pump()
   }
 
-  private send(): void {
-    const { socket, ending } = this
-    if (socket.destroyed) return
-    if (!socket.writable) {
-      if (this.output.length > 0)
-        this.destroy(new RopeError('ERR_CONNECTION_CLOSED', 'output was written after end()'))
-      return
-    }
+  /** Starts sending for a `flush` or an `end`. Inside a handler, that waits until all the replies are written. */
+  private sendFor(outcome: Promise<void>): Promise<void> {
+    if (this.pumping) return outcome
+    this.replies.exempt(this.output._chain.end)
     this.sender.send()
-    this.sender.settleFlushes()
-    if (ending === null || this.sender.backlog > 0) return
-    if (this.output._firstReservation !== null) {
-      this.destroy(
-        new RopeError(
-          'ERR_RESERVATION_OPEN',
-          'the connection ended with an unfilled reservation in its output',
-        ),
-      )
-    } else socket.once('finish', ending.resolve).end()
-  }
-
-  private onSent(): void {
-    if (this.awaitingPeer) this._pump()
-    if (this.ending !== null) this.send()
+    return outcome
   }
 
   private onSocketClosed(): void {
@@ -332,33 +335,31 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     this.receiver.close()
     if (!this.peerEnded) this.destroy(this.socket.errored ?? undefined)
     this.sender.close(() => this.closedError())
-    if (this.ending !== null && !this.socket.writableFinished) this.ending.reject(this.closedError())
-    // After a clean close, a slow consumer still gets the rest of its input.
-    if (this.aborted || this.endDelivered || this.consumer === null) this.finish()
+    if (this.aborted) this.finish()
     else this._pump()
   }
 
+  /** Runs a second time if input that outlived a clean close then fails. */
   private finish(): void {
-    if (this.finished) return
-    this.finished = true
     if (this.aborted) {
       this.input.clear()
       this.consumer?.close(this.error)
     }
-    if (this.error !== undefined) this.report(this.error)
-    this.emit('close', this.error)
+    const first = !this.finished
+    this.finished = true
+    if (first && this.sender.droppedOutput) this.error ??= closedError('output was written after the end')
+    if (this.error !== undefined && this.error !== this.reported) this.report(this.error)
+    if (first) this.emit('close', this.error)
   }
 
   private report(error: Error): void {
+    this.reported = error
     const heardHere = this.listenerCount('error') > 0 && this.emit('error', error)
-    const heard = this._reportError?.(error) || heardHere || this.consumer instanceof FrameIterator
-    // What a peer can cause stays quiet, but a bug in a handler should not vanish.
-    if (!heard && !('code' in error)) process.emitWarning(error)
+    const heard = this._reportError?.(error) || heardHere
+    if (!heard && this.thrown) warnOfBug(error)
   }
 
   private closedError(): Error {
-    return (
-      this.error ?? new RopeError('ERR_CONNECTION_CLOSED', 'the connection closed before the output was sent')
-    )
+    return this.error ?? closedError()
   }
 }

@@ -102,6 +102,8 @@ interface Request {
 
 /** Decodes a frame only when one is asked for, so that leaving the loop loses none. */
 export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
+  /** Whether the code that was calling `next` has returned without closing it. */
+  abandoned = false
   private readonly host: ConsumerHost
   private readonly decoder: FrameDecoder
   private readonly requests: Request[] = []
@@ -126,6 +128,10 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
 
   interrupt(): void {}
 
+  abandon(): void {
+    this.abandoned = !this.ready
+  }
+
   close(error?: Error): void {
     this.closed = true
     this.error = error
@@ -134,6 +140,7 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
 
   next(): Promise<IteratorResult<Buffer, undefined>> {
     return new Promise((resolve, reject) => {
+      this.abandoned = false
       this.requests.push({ resolve, reject })
       if (this.closed) this.answerClosed()
       else this.host._pump()

@@ -7,7 +7,7 @@ export interface ConnectionOptions {
   zeroCopy?: boolean
   /** How many bytes of waiting input, or of unsent replies, stop the reading. Default 256 KiB. */
   highWaterMark?: number
-  /** Keeps this side open after the peer has ended its own, until `end()`. Default: the socket's own setting. */
+  /** Keeps this side open after the peer has ended its own, until `end()`. Default false. */
   allowHalfOpen?: boolean
   /** The pool of `input` and `output`. */
   pool?: ChunkPool

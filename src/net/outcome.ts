@@ -21,3 +21,10 @@ export class Outcome {
     this.fail(error)
   }
 }
+
+/** A rejected promise that nobody has to await. */
+export function refusal(error: Error): Promise<void> {
+  const outcome = new Outcome()
+  outcome.reject(error)
+  return outcome.promise
+}

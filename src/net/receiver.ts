@@ -16,14 +16,15 @@ export class Receiver implements ReadTarget {
   readonly zeroCopy: boolean
   private readonly socket: Duplex
   private readonly input: Rope
-  private readonly onBytes: () => void
+  /** Returns whether the bytes so far end in mid-message. */
+  private readonly onBytes: () => boolean
   /** Owns the chunk that the kernel may write to, out of reach of whatever is done to `input`. */
   private landing: Rope | null = null
   /** The size of the last read, if more is likely on its way; otherwise 0. */
   private bulkRead = 0
   private reading = true
 
-  constructor(socket: Duplex, input: Rope, zeroCopy: boolean, onBytes: () => void) {
+  constructor(socket: Duplex, input: Rope, zeroCopy: boolean, onBytes: () => boolean) {
     this.socket = socket
     this.input = input
     this.onBytes = onBytes
@@ -48,9 +49,9 @@ export class Receiver implements ReadTarget {
       if (buffer.length >= 2 * count) this.landing.getWriteChunk()
       input.append(this.landing)
     }
-    this.onBytes()
+    const midMessage = this.onBytes()
     // More is likely on its way after a full read, or a long one that ends in mid-message.
-    const more = count === buffer.length || (count >= SHORTEST_BULK_READ && input.length > 0)
+    const more = count === buffer.length || (count >= SHORTEST_BULK_READ && midMessage)
     this.bulkRead = more ? count : 0
     return this.reading
   }

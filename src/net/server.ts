@@ -1,6 +1,6 @@
 import * as net from 'node:net'
 import * as tls from 'node:tls'
-import { checkFunction, checkLimit } from '../rope/checks.js'
+import { checkFunction, checkLimit, checkOptions } from '../rope/checks.js'
 import { Rope } from '../rope/rope.js'
 import { attach } from './attach.js'
 import type { Connection } from './connection.js'
@@ -31,6 +31,7 @@ export function createServer(
 ): net.Server {
   const options = typeof first === 'function' ? {} : first
   const handler = (typeof first === 'function' ? first : second) as ConnectionHandler
+  checkOptions(options)
   checkFunction('handler', handler)
   // A wrong option should throw here, not at the first connection.
   checkLimit('highWaterMark', options.highWaterMark ?? 0)
@@ -39,18 +40,7 @@ export function createServer(
   const accept = (socket: net.Socket): void => {
     const connection = attach(socket, options)
     connection._reportError = (error) => server.emit('connectionError', error, connection)
-    try {
-      const result = handler(connection)
-      if (result instanceof Promise)
-        result.then(
-          () => connection._pump(),
-          (error) => connection._fail(error),
-        )
-      // A greeting written by the handler goes out now.
-      connection._pump()
-    } catch (error) {
-      connection._fail(error)
-    }
+    connection._serve(handler)
   }
   const server = options.tls
     ? tls.createServer({ noDelay: true, ...options.tls }, accept)

@@ -66,6 +66,26 @@ export function checkFunction(name: string, value: unknown): void {
   if (typeof value !== 'function') throw invalidArgument(name, 'a function', value)
 }
 
+/** Refuses what a caller may have meant for something else: `new Rope(bytes)`, `lengthPrefixed(2)`. */
+export function checkOptions(options: object): void {
+  if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options))
+    throw invalidArgument('options', 'an object of settings', options)
+}
+
+/** Also knows promises from other realms and libraries. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function'
+}
+
+/** Refuses the result of a callback that must have written everything when it returns. */
+export function checkSynchronous(result: unknown): void {
+  if (isThenable(result))
+    throw new RopeError(
+      'ERR_INVALID_ARGUMENT',
+      'the function must write synchronously, but it returned a promise',
+    )
+}
+
 export function checkEncoding(encoding: BufferEncoding): void {
   if (encoding !== 'utf8' && !Buffer.isEncoding(encoding)) {
     throw invalidArgument('encoding', "one of Buffer's encodings", encoding)

@@ -1,4 +1,4 @@
-import { checkInteger, checkLimit } from './checks.js'
+import { checkInteger, checkLimit, checkOptions } from './checks.js'
 import { Chunk, NO_CHUNK } from './chunk.js'
 
 /** Settings for a {@link ChunkPool}. */
@@ -72,7 +72,9 @@ export class ChunkPool {
   private detached = 0
 
   /** @throws ERR_OUT_OF_RANGE for a size that is not a whole number in its range. */
-  constructor({ chunkSize, maxIdleBytes = 8 * 1024 * 1024, poison = false }: ChunkPoolOptions = {}) {
+  constructor(options: ChunkPoolOptions = {}) {
+    checkOptions(options)
+    const { chunkSize, maxIdleBytes = 8 * 1024 * 1024, poison = false } = options
     this.graded = chunkSize === undefined
     this.chunkSize = chunkSize === undefined ? LARGE : checkInteger('chunkSize', chunkSize, 1, MAX_CHUNK_SIZE)
     this.maxIdleBytes = checkLimit('maxIdleBytes', maxIdleBytes)

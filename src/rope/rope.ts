@@ -5,6 +5,7 @@ import {
   checkCount,
   checkInteger,
   checkLimit,
+  checkOptions,
   invalidArgument,
   isBytes,
   isLittleEndian,
@@ -53,6 +54,7 @@ export class Rope extends ReadableRope {
 
   /** @throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE for a wrong option. */
   constructor(options?: RopeOptions) {
+    if (options !== undefined) checkOptions(options)
     const pool = options?.pool ?? ChunkPool.default
     if (!(pool instanceof ChunkPool)) throw invalidArgument('pool', 'a ChunkPool', pool)
     super(new Chain(pool), isLittleEndian(options?.byteOrder), options?.retain === true)

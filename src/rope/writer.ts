@@ -5,6 +5,7 @@ import {
   checkEncoding,
   checkFunction,
   checkInteger,
+  checkSynchronous,
   invalidArgument,
 } from './checks.js'
 import { RopeError } from './errors.js'
@@ -133,7 +134,7 @@ export abstract class RopeWriter extends NumberWriter {
     checkFunction('write', write)
     const start = this._beginWrites()
     try {
-      write(this)
+      checkSynchronous(write(this))
     } catch (error) {
       this._undoWrites(start)
       throw error

@@ -104,8 +104,7 @@ export function encodingStage(framing: Framing, options?: StreamRopeOptions): St
   checkFraming(framing)
   const output = ropeFor(options)
   return {
-    accept: (payload) =>
-      framing.encode(output, typeof payload === 'string' ? Buffer.from(payload) : (payload as Payload)),
+    accept: (payload) => framing.encode(output, payload as Payload),
     produce(emit, ended) {
       if (!emitAll(output, emit)) return false
       if (ended) checkNothingHeldBack(output)

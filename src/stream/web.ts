@@ -139,7 +139,7 @@ export class DecodeLinesStream<T = string> extends StageStream<Uint8Array, T> {
 }
 
 /** {@link encodeFrames} for web streams. */
-export class EncodeFramesStream extends StageStream<Payload | string, Uint8Array> {
+export class EncodeFramesStream extends StageStream<Payload, Uint8Array> {
   /** @throws ERR_INVALID_ARGUMENT for a wrong framing or option. */
   constructor(framing: Framing, options?: StreamRopeOptions) {
     super(encodingStage(framing, options))

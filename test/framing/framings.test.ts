@@ -62,12 +62,12 @@ describe.each(FRAMINGS)('the %s framing', (_name, make, hi) => {
     return rope.toBuffer()
   }
 
-  it('writes the same frame from bytes, a rope and a function', () => {
+  it('writes the same frame from bytes, text, a rope and a function', () => {
     for (const size of CHUNK_SIZES) {
       const [rope, source] = [ropeOf('', size), Rope.from('hi')]
-      for (const payload of [Buffer.from('hi'), source, (writer) => writer.writeString('hi')])
+      for (const payload of [Buffer.from('hi'), 'hi', source, (writer) => writer.writeString('hi')])
         framing.encode(rope, payload)
-      expect([rope.toBuffer(), source.length]).toEqual([hex(hi.repeat(3)), 0])
+      expect([rope.toBuffer(), source.length]).toEqual([hex(hi.repeat(4)), 0])
     }
   })
 
@@ -95,14 +95,14 @@ describe.each(FRAMINGS)('the %s framing', (_name, make, hi) => {
     expect(attempt((writer) => writer.writeString('abcdef'))).toBe('ERR_FRAME_TOO_LARGE')
     expect(attempt(Buffer.alloc(6))).toBe('ERR_FRAME_TOO_LARGE')
     expect(attempt(async (writer) => writer.writeUInt8(1))).toBe('ERR_INVALID_ARGUMENT')
-    expect([attempt('text'), attempt(rope)]).toEqual(['ERR_INVALID_ARGUMENT', 'ERR_INVALID_ARGUMENT'])
+    expect([attempt(5), attempt(rope)]).toEqual(['ERR_INVALID_ARGUMENT', 'ERR_INVALID_ARGUMENT'])
     expect([rope.writeString('!').toString(), rope.pool.stats.inUse]).toEqual(['kept!', rope.chunkCount])
   })
 
   it('leaves no half frame in a rope that is too full, and keeps the payload', () => {
     const source = Rope.from('hi')
     const rope = new Rope({ maxLength: hex(hi).length - 1 })
-    for (const payload of [Buffer.from('hi'), source, (writer) => writer.writeString('hi')])
+    for (const payload of [Buffer.from('hi'), 'hi', source, (writer) => writer.writeString('hi')])
       expect(codeOf(() => framing.encode(rope, payload))).toBe('ERR_MAX_LENGTH')
     expect([rope.writePosition, source.length]).toEqual([0, 2])
   })
@@ -235,6 +235,8 @@ describe('lengthPrefixed', () => {
       'ERR_BAD_FRAME',
     )
     for (const options of [
+      2,
+      null,
       { width: 5 },
       { byteOrder: 'be' },
       { offset: -1 },

@@ -189,6 +189,13 @@ it('short writes at a position go on from where they stopped', async () => {
   expect(readFileSync(path, 'utf8')).toBe('..abcdefg.')
 })
 
+it('closing a file waits for a write that was not awaited', async () => {
+  const path = fileWith()
+  const handle = await open(path, 'w')
+  await Promise.all([files.writeRecord(handle, Rope.from('last')), handle.close()])
+  expect(readFileSync(path)).toEqual(recordOf('last'))
+})
+
 it('a file that takes nothing is an error, not a loop', async () => {
   const stuck = { writev: async () => ({ bytesWritten: 0 }) }
   await expect(files.writeRope(stuck, Rope.from('a'))).rejects.toMatchObject({ code: 'ERR_WRITE_STALLED' })

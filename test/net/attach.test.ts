@@ -2,7 +2,9 @@ import { execFile } from 'node:child_process'
 import { once } from 'node:events'
 import net from 'node:net'
 import { Duplex, PassThrough } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
+import { runInNewContext } from 'node:vm'
 import { attach, connect, createServer } from 'ropebuf/net'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { codeOf, poisonedPool, ROOT, seededBytes } from '../support/common.js'
@@ -53,6 +55,16 @@ describe('the zero-copy path', () => {
     await vi.waitFor(() => expect(pool.stats.inUse).toBe(0))
   })
 
+  it('leaves no chunk with a loop that has worked through a burst', async () => {
+    const pool = poisonedPool()
+    let count = 0
+    const { dial } = await serve('TCP', { pool }, async (conn) => {
+      for await (const _ of conn.frames(framing)) count++
+    })
+    ;(await dial()).write(Buffer.concat(Array(200).fill(frameOf(Buffer.alloc(100)))))
+    await vi.waitFor(() => expect([count, pool.stats.inUse]).toEqual([200, 0]))
+  })
+
   it('takes its chunk back from a connection whose bulk transfer has ended', async () => {
     const pool = poisonedPool()
     const { dial, accepted } = await serve('TCP', { pool }, (conn) => conn.onFrames(framing, () => {}))
@@ -94,6 +106,7 @@ describe.each([true, false])('attach, with zeroCopy %s,', (zeroCopy) => {
     client.write('buffered ')
     await once(accepted, 'readable')
     const conn = attach(accepted, { zeroCopy, head: Buffer.from('head ') })
+    conn.onData(() => {})
     client.end('rest')
     await once(conn, 'end')
     expect(conn.input.toString()).toBe('head buffered rest')
@@ -123,9 +136,7 @@ describe.each([true, false])('attach, with zeroCopy %s,', (zeroCopy) => {
 
 it('any other Duplex works through data events, and may keep what it is given', async () => {
   const [toUs, fromUs] = [new PassThrough(), new PassThrough()]
-  const conn = echo(
-    attach(Duplex.from({ readable: toUs, writable: fromUs }), { pool: poisonedPool(), allowHalfOpen: false }),
-  )
+  const conn = echo(attach(Duplex.from({ readable: toUs, writable: fromUs }), { pool: poisonedPool() }))
   toUs.write(frameOf('one'))
   await vi.waitFor(() => expect(conn.output.writePosition).toBe(7))
   toUs.end(frameOf('two'))
@@ -166,15 +177,43 @@ it('a connection handler that throws or rejects fails that connection', async ()
   }
 })
 
-it("a handler's bug that nobody listens for becomes a warning", async () => {
-  const { client, accepted } = await socketPair()
-  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
-  onTestFinished(() => warn.mockRestore())
-  const conn = attach(accepted).onData((input) => input.missing())
-  client.end('x')
-  expect(warn.mock.calls).toEqual([])
-  const error = await closeOf(conn)
-  expect([error.name, warn.mock.calls]).toEqual(['TypeError', [[error]]])
+it.each([
+  ['a TypeError', (input) => input.missing(), /TypeError: input.missing is not a function at /],
+  ['a misuse of the rope', (input) => input.skip(-1), /RopeError: count must be/],
+  ['an error that quotes the peer', (input) => Promise.reject(new Error(input.toString())), /Error: \\x1b /],
+  ['a read past the end, which a peer can cause', (input) => input.readUInt32(), undefined],
+])(
+  'with nobody listening, %s in a handler is a warning only if it looks like a bug',
+  async (_name, handler, warning) => {
+    const { client, accepted } = await socketPair()
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+    onTestFinished(() => warn.mockRestore())
+    const closed = closeOf(attach(accepted).onData(handler))
+    client.end('\x1b')
+    const cause = await closed
+    const expected = warning
+      ? [[expect.objectContaining({ cause, message: expect.stringMatching(warning) })]]
+      : []
+    expect(warn.mock.calls).toEqual(expected)
+  },
+)
+
+it('a connection handler that rejects after its connection has closed is still heard', async () => {
+  const failure = new Error('late')
+  const { dial, errors } = await serve('TCP', {}, (conn) => closeOf(conn).then(() => Promise.reject(failure)))
+  await collect((await dial()).end())
+  await vi.waitFor(() => expect(errors).toEqual([failure]))
+})
+
+it('a handler may return any thenable', async () => {
+  const { dial } = await serve('TCP', {}, (conn) =>
+    conn.onFrames(framing, () =>
+      runInNewContext('Promise.resolve()')
+        .then(() => sleep(5))
+        .then(() => conn.output.writeString('late')),
+    ),
+  )
+  expect(String(await collect((await dial()).end(frameOf(''))))).toBe('late')
 })
 
 it('createServer refuses wrong arguments at once', () => {

@@ -169,6 +169,52 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
       expect((await collect(socket)).length).toBe(32 * MIB)
     })
 
+    it.each([
+      ['a handler', echo],
+      [
+        'an async handler',
+        (conn) =>
+          conn.onFrames(framing, (frame) =>
+            Promise.resolve(frame.readRope()).then((kept) => framing.encode(conn.output, kept)),
+          ),
+      ],
+      [
+        'a loop',
+        async (conn) => {
+          for await (const payload of conn.frames(framing)) framing.encode(conn.output, payload)
+        },
+      ],
+    ])('a server that never reads cannot grow a client that replies from %s', async (_name, handler) => {
+      const { open, accepted } = await start((peer) => {
+        for (let i = 0; i < 512; i++)
+          framing.encode(peer.pause().output, Rope.wrap(NOISE.subarray(0, 65_536)))
+        peer.end()
+      })
+      const conn = await open()
+      handler(conn)
+      await until(() => expect(conn.input.writePosition).toBeGreaterThan(0))
+      await whenSteady(() => conn.input.writePosition)
+      expect(conn.input.length + conn.backlog).toBeLessThan(4 * MIB)
+      accepted[0].resume().onFrames(framing, () => {})
+      expect([await accepted[0].outcome, accepted[0].input.readPosition]).toEqual([undefined, 512 * 65_540])
+    })
+
+    it("a client's short replies between its own long writes do not stop it reading", async () => {
+      const conn = await (await start(echo)).open()
+      let echoes = 0
+      conn.onFrames(framing, (frame) => {
+        if (frame.length < MIB) return
+        echoes++
+        framing.encode(conn.output, 'ack')
+      })
+      for (let round = 1; round <= 3; round++) {
+        for (let i = 0; i < 6; i++) framing.encode(conn.output, Rope.wrap(NOISE))
+        conn.flush()
+        await until(() => expect(echoes).toBeGreaterThan(6 * round - 6))
+      }
+      await until(() => expect(echoes).toBe(18))
+    })
+
     it('a frame far above the high-water mark completes', async () => {
       const { dial } = await start(echo, { highWaterMark: 1000 })
       expect((await collect((await dial()).end(frameOf(NOISE)))).equals(frameOf(NOISE))).toBe(true)
@@ -271,9 +317,82 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
       expect(events).toEqual(['end', 'close'])
     })
 
+    // Only createServer knows when a connection's handler is done.
+    const served = it.skipIf(transport === 'an upgrade')
+
+    served('a server may take its time over a last word after its loop', async () => {
+      const { dial, released } = await start(async (conn) => {
+        let count = 0
+        for await (const _ of conn.frames(framing)) count++
+        await sleep(30)
+        conn.output.writeString(`${count} frames`)
+      })
+      expect(String(await collect((await dial()).end(Buffer.alloc(8))))).toBe('2 frames')
+      await released()
+    })
+
+    it('a handler that is set late gets its frames before the end', async () => {
+      const events = []
+      const { dial } = await start(async (conn) => {
+        conn.on('end', () => events.push('end'))
+        await sleep(50)
+        conn.onFrames(framing, (frame) => events.push('frame') && framing.encode(conn.output, frame))
+      })
+      expect([await collect((await dial()).end(frameOf('hi'))), events]).toEqual([
+        frameOf('hi'),
+        ['frame', 'end'],
+      ])
+    })
+
+    served('taking one frame with next leaves neither side open', async () => {
+      const { open, released } = await start(async (peer) => {
+        const { value } = await peer.frames(framing).next()
+        framing.encode(peer.output, await sleep(30, value))
+      })
+      const conn = await open()
+      const closed = closeOf(conn)
+      framing.encode(conn.output, 'once')
+      conn.end()
+      expect([String((await conn.frames(framing).next()).value), await closed]).toEqual(['once', undefined])
+      await released()
+    })
+
+    it('input outlives a clean close, and a cut frame in it still throws', async () => {
+      const conn = await (await start((peer) => peer.output.writeBytes(frameOf('good')).writeUInt8(0))).open()
+      conn.end()
+      expect(await closeOf(conn)).toBeUndefined()
+      const frames = conn.frames(framing)
+      expect(String((await frames.next()).value)).toBe('good')
+      await expect(frames.next()).rejects.toMatchObject({ code: 'ERR_FRAME_TRUNCATED' })
+    })
+
+    it('a reply after the end is dropped and reported, and what came before the end arrives', async () => {
+      const { dial, accepted } = await start((conn) =>
+        conn.onFrames(framing, (frame) => {
+          if (frame.length > 0) conn.output.writeString('pong')
+          else conn.output.writeBytes(NOISE.subarray(0, 50_000)) && conn.end()
+        }),
+      )
+      const socket = (await dial()).pause()
+      socket.allowHalfOpen = true
+      socket.write(frameOf(''))
+      await until(() => expect(accepted[0].socket.writableFinished).toBe(true))
+      for (const pings of [1, 2]) {
+        socket.write(frameOf('ping'))
+        await until(() => expect(accepted[0].input.readPosition).toBe(4 + 8 * pings))
+      }
+      accepted[0].output.writeString('late')
+      await expect(accepted[0].end()).rejects.toMatchObject({ code: 'ERR_CONNECTION_CLOSED' })
+      expect((await collect(socket.end())).length).toBe(50_000)
+      expect((await accepted[0].outcome).code).toBe('ERR_CONNECTION_CLOSED')
+    })
+
     it('allowHalfOpen keeps this side open until it ends itself', async () => {
       const handler = async (conn) => {
-        await once(conn, 'end')
+        await once(
+          conn.onData(() => {}),
+          'end',
+        )
         await sleep(30)
         conn.output.writeString(`got ${conn.input.readString()}`)
         await conn.end()
@@ -311,7 +430,7 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
 
     it('an unfilled reservation fails the end, rather than cutting the output silently', async () => {
       const conn = await (await start(echo)).open()
-      conn.output.reserve(4)
+      conn.on('error', () => {}).output.reserve(4)
       await expect(conn.end()).rejects.toMatchObject({ code: 'ERR_RESERVATION_OPEN' })
     })
 
@@ -325,7 +444,7 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
       await until(() => expect(accepted[0].input.length).toBe(NOISE.length))
       const closed = closeOf(conn)
       await accepted[0].end()
-      expect(await closed).toBeUndefined()
+      expect((await closed).code).toBe('ERR_CONNECTION_CLOSED')
     })
   })
 

@@ -59,7 +59,7 @@ export async function serve(transport, options, handler) {
     transport === 'an upgrade'
       ? http.createServer().on('upgrade', (_request, socket, head) => {
           socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: frames\r\n\r\n')
-          const conn = attach(socket, { allowHalfOpen: false, ...options, head })
+          const conn = attach(socket, { ...options, head })
           onConnection(conn.on('error', (error) => errors.push(error)))
           conn.flush()
         })

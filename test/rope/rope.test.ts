@@ -104,7 +104,7 @@ describe('the pool', () => {
       { maxIdleBytes: -1 },
     ])
       expect(codeOf(() => new ChunkPool(options))).toBe('ERR_OUT_OF_RANGE')
-    for (const options of [{ pool: {} }, { byteOrder: 'le' }, { maxLength: '5' }])
+    for (const options of [Buffer.of(1), null, { pool: {} }, { byteOrder: 'le' }, { maxLength: '5' }])
       expect(codeOf(() => new Rope(options))).toBe('ERR_INVALID_ARGUMENT')
   })
 })
@@ -255,6 +255,7 @@ describe.each(CHUNK_SIZES)('reservations, with chunks of %s', (size) => {
     const rope = ropeOf('kept', size)
     const write = (writer) => writer.writeString('lost').reserve(2).writeUInt8(256)
     expect(codeOf(() => rope.atomically(write))).toBe('ERR_OUT_OF_RANGE')
+    expect(codeOf(() => rope.atomically(async () => rope.writeUInt8(1)))).toBe('ERR_INVALID_ARGUMENT')
     expect([rope.atomically((writer) => writer.writeString('!')), rope.toString()]).toEqual([1, 'kept!'])
   })
 })
