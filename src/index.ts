@@ -10,6 +10,7 @@ export { copyInto, insertAt, readReversed, writeReversed } from './codec/blocks.
 export { crc32 } from './codec/crc32.js'
 export { type Format, format } from './codec/format.js'
 export { updateHash } from './codec/hash.js'
+export { xorMask } from './codec/mask.js'
 export { printf } from './codec/printf.js'
 export { Tokenizer, type TokenKind } from './codec/tokenizer.js'
 export { TokenError } from './codec/tokenizer-place.js'

@@ -1,0 +1,8 @@
+export { type AcceptWebSocketOptions, acceptWebSockets } from './accept.js'
+export { type ConnectWebSocketOptions, connectWebSocket } from './connect.js'
+export type { WebSocketConnection, WebSocketEvents } from './connection.js'
+export { type WebSocketData, WebSocketEncoder, type WebSocketEncoderOptions } from './encoder.js'
+export { WebSocketError } from './errors.js'
+export type { WebSocketRole } from './frame.js'
+export type { WebSocketOptions } from './options.js'
+export { type WebSocketHandlers, WebSocketParser, type WebSocketParserOptions } from './parser.js'
