@@ -139,11 +139,13 @@ describe.each(FRAMINGS)('the %s framing', (_name, make, hi) => {
   })
 
   it.each([1, 400])('does not deliver the %i frames that a callback skipped', (skipped) => {
-    const block = () => Buffer.from(Uint8Array.from(hex(hi.repeat(400))).buffer)
-    const rope = new Rope().append(block()).append(block())
-    let count = 0
-    framing.decoder().end(rope, () => ++count === 2 && rope.skip(skipped * hex(hi).length))
-    expect(count).toBe(800 - skipped)
+    const block = (text) => encodeAll(Array(400).fill(text))
+    const rope = new Rope().append(block('hi')).append(block('ho'))
+    const seen = []
+    framing
+      .decoder()
+      .end(rope, (frame) => seen.push(frame.readString()) === 2 && rope.skip(skipped * hex(hi).length))
+    expect([seen.length, seen.lastIndexOf('hi')]).toEqual([800 - skipped, skipped === 1 ? 398 : 1])
   })
 
   it('lets a callback consume or clear what follows its frame', () => {
