@@ -1,3 +1,17 @@
+export type { Certificates } from './dane/certificates.js'
+export { type SelectCertificateOptions, selectCertificate } from './dane/select.js'
+export {
+  type AssociationOptions,
+  associationData,
+  createTlsa,
+  type TlsaOptions,
+  type TlsaTransport,
+  tlsaName,
+} from './dane/tlsa.js'
+export type { Opcode, Rcode } from './messages/codes.js'
+export { decodeMessage } from './messages/decode.js'
+export { encodeMessage } from './messages/encode.js'
+export type { DnsMessage, Edns, MessageInit, Question } from './messages/message.js'
 export {
   classCode,
   className,
@@ -20,6 +34,11 @@ export {
   type RecordInit,
 } from './records/record.js'
 export { decodeRecord, encodeRdata, encodeRecord } from './records/wire.js'
+export { RcodeError } from './resolver/errors.js'
+export type { ResolverOptions } from './resolver/options.js'
+export { parseResolvConf, readResolvConf } from './resolver/resolv-conf.js'
+export { type QueryOptions, Resolver } from './resolver/resolver.js'
+export type { TransferOptions, ZoneTransfer } from './resolver/transfer.js'
 export { ZoneError } from './zone/errors.js'
 export type { ParseRecordOptions, ZoneOptions } from './zone/options.js'
 export { parseRecord, parseZone } from './zone/parse.js'

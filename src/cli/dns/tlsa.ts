@@ -1,0 +1,69 @@
+import { readCertificates } from '../../dns/dane/certificates.js'
+import { createTlsa, formatRecord, type TlsaTransport, tlsaName } from '../../dns/index.js'
+import { readSmallFile } from '../../dns/text-file.js'
+import { type Command, integerArgument, parseCommand, print, usageError, warn } from '../command.js'
+import { argument } from './usage.js'
+
+const HELP = `
+Usage: ropebuf dns tlsa NAME PORT --cert FILE [options]
+
+Prints the TLSA record for a certificate, 3 1 1 by default. It uses no network.
+
+      --cert FILE         PEM or DER: the leaf, then any others of its chain; may be repeated
+      --usage N           0 a CA that validates, 1 a leaf that validates, 2 a trust anchor, 3 the leaf
+      --selector N        0 the whole certificate, 1 its public key info
+      --matching-type N   0 the bytes, 1 SHA-256, 2 SHA-512
+      --trust-store FILE  the roots that usages 0 and 1 validate against
+      --index N           for usages 0 and 2: the place in the chain, from 0 at the root's end
+                          (default: the top, which must be self-signed)
+      --transport NAME    tcp (default), udp or sctp
+      --ttl N             default 3600
+`
+
+const OPTIONS = {
+  cert: { type: 'string', multiple: true },
+  usage: { type: 'string' },
+  selector: { type: 'string' },
+  'matching-type': { type: 'string' },
+  'trust-store': { type: 'string' },
+  index: { type: 'string' },
+  transport: { type: 'string' },
+  ttl: { type: 'string' },
+} as const
+
+const MAX_FILE_SIZE = 4 * 1024 * 1024
+
+async function certificatesIn(path: string) {
+  return readCertificates(await readSmallFile(path, MAX_FILE_SIZE), path)
+}
+
+export const tlsaCommand: Command = {
+  summary: 'make a DANE record from a certificate',
+  help: HELP,
+  async run(args) {
+    const { values: flags, positionals } = parseCommand(args, OPTIONS, ['NAME', 'PORT'])
+    const { cert, 'trust-store': storePath } = flags
+    if (cert === undefined) throw usageError('--cert FILE is missing')
+    const number = (name: Exclude<keyof typeof flags, 'cert'>, max: number): number | undefined =>
+      flags[name] === undefined ? undefined : integerArgument(`--${name}`, flags[name], 0, max)
+    const [name] = positionals
+    const port = integerArgument('PORT', positionals[1], 0, 0xffff)
+    const options = {
+      transport: flags.transport?.toLowerCase() as TlsaTransport | undefined,
+      usage: number('usage', 3),
+      selector: number('selector', 1),
+      matchingType: number('matching-type', 2),
+      index: flags.index === '-1' ? -1 : number('index', 0xffff),
+      ttl: number('ttl', 2 ** 32 - 1),
+    }
+    argument(() => tlsaName(name, port, options.transport))
+    const certificates = await Promise.all(cert.map(certificatesIn))
+    const trustStore = storePath === undefined ? undefined : await certificatesIn(storePath)
+    const record = createTlsa(name, port, certificates, { ...options, trustStore })
+    const validates = record.data.usage < 2
+    if (validates && trustStore === undefined) warn('without --trust-store, the certificate is not validated')
+    if (!validates && trustStore !== undefined) warn('only usages 0 and 1 use --trust-store')
+    await print(`${formatRecord(record)}\n`)
+    return 0
+  },
+}
