@@ -77,8 +77,7 @@ export function packValues(writer: RopeWriter, plan: Plan, values: readonly unkn
   const start = writer._beginWrites()
   writer._little = plan.little ?? little
   try {
-    // Each write checks its value's type itself.
-    for (let i = 0; i < kinds.length; i++) packField(writer, kinds[i], values[i] as never)
+    packFields(writer, kinds, values)
   } catch (error) {
     writer._little = little
     writer._undoWrites(start)
@@ -108,27 +107,31 @@ export function unpackValues(reader: RopeReader, plan: Plan): unknown[] {
 
 // One switch lets V8 inline the cases in use; a table of functions would cost a call for each field.
 // biome-ignore format: a table
-function packField(writer: RopeWriter, kind: number, value: never): RopeWriter {
-  switch (kind) {
-    case 0: return writer._putInt8(characterCode(value))
-    case 1: return writer.writeCString(value)
-    case 2: return writer.writeInt32(value)
-    case 3: return writer.writeUInt32(value)
-    case 4: return writer.writeInt8(value)
-    case 5: return writer.writeUInt8(value)
-    case 6: return writer.writeInt16(value)
-    case 7: return writer.writeUInt16(value)
-    case 8: return writer.writeInt24(value)
-    case 9: return writer.writeUInt24(value)
-    case 10: return writer.writeBigInt64(value)
-    case 11: return writer.writeBigUInt64(value)
-    case 12: return writer.writeFloat(value)
-    case 13: return writer.writeDouble(value)
-    case 14: case 15: return writer.writeVarint(value)
-    case 16: case 17: return writer.writeZigZag(value)
-    case 18: return writer.writePrefixedString(value)
-    case 19: return writePrefixedBytes(writer, value)
-    default: return writer.writeBoolean(value)
+function packFields(writer: RopeWriter, kinds: readonly number[], values: readonly unknown[]): void {
+  for (let i = 0; i < kinds.length; i++) {
+    // Each write checks its value's type itself.
+    const value = values[i] as never
+    switch (kinds[i]) {
+      case 0: writer._putInt8(characterCode(value)); break
+      case 1: writer.writeCString(value); break
+      case 2: writer.writeInt32(value); break
+      case 3: writer.writeUInt32(value); break
+      case 4: writer.writeInt8(value); break
+      case 5: writer.writeUInt8(value); break
+      case 6: writer.writeInt16(value); break
+      case 7: writer.writeUInt16(value); break
+      case 8: writer.writeInt24(value); break
+      case 9: writer.writeUInt24(value); break
+      case 10: writer.writeBigInt64(value); break
+      case 11: writer.writeBigUInt64(value); break
+      case 12: writer.writeFloat(value); break
+      case 13: writer.writeDouble(value); break
+      case 14: case 15: writer.writeVarint(value); break
+      case 16: case 17: writer.writeZigZag(value); break
+      case 18: writer.writePrefixedString(value); break
+      case 19: writePrefixedBytes(writer, value); break
+      default: writer.writeBoolean(value)
+    }
   }
 }
 

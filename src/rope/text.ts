@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer'
 import { RopeError } from './errors.js'
+import type { Link } from './link.js'
 
 /** No encoding needs more than this many bytes for one UTF-16 code unit. */
 export const MAX_BYTES_PER_UNIT = 3
@@ -9,42 +10,45 @@ const LONGEST_LOOP_ENCODE = 40
 // From 13 characters on, V8 joins strings lazily, and the reader of the result would pay for it.
 const LONGEST_LOOP_DECODE = 12
 
-/** Encodes `text` at `at`, where the caller has made sure that it fits. Returns the byte count. */
-export function encodeText(bytes: Buffer, at: number, text: string, encoding: BufferEncoding): number {
+/** Encodes `text` at `at` in an open link, where the caller has made sure that it fits. Returns the byte count. */
+export function encodeText(tail: Link, at: number, text: string, encoding: BufferEncoding): number {
   const length = text.length
-  if (encoding !== 'utf8' || length > LONGEST_LOOP_ENCODE)
-    return bytes.write(text, at, length * MAX_BYTES_PER_UNIT, encoding)
+  if (encoding !== 'utf8' || length > LONGEST_LOOP_ENCODE) return encodeNatively(tail, at, text, encoding)
+  const view = tail.writeView
   for (let i = 0; i < length; i++) {
     const code = text.charCodeAt(i)
-    if (code >= 0x80) return encodeUtf8(bytes, at + i, text, i) - at
-    bytes[at + i] = code
+    if (code >= 0x80) return encodeUtf8(view, at + i, text, i) - at
+    view.setUint8(at + i, code)
   }
   return length
 }
 
+function encodeNatively(tail: Link, at: number, text: string, encoding: BufferEncoding): number {
+  return tail.bytes.write(text, at, text.length * MAX_BYTES_PER_UNIT, encoding)
+}
+
 /** Encodes `text` from index `from` on, a lone surrogate as U+FFFD. Returns the index after the last byte. */
-function encodeUtf8(bytes: Buffer, start: number, text: string, from: number): number {
+function encodeUtf8(view: DataView, start: number, text: string, from: number): number {
   let at = start
   for (let i = from; i < text.length; i++) {
     let code = text.charCodeAt(i)
-    if (code < 0x80) {
-      bytes[at++] = code
-      continue
-    }
-    if ((code & 0xf800) === 0xd800) code = text.codePointAt(i) as number
-    if (code < 0x800) bytes[at++] = 0xc0 | (code >> 6)
-    else {
+    if (code < 0x80) view.setUint8(at++, code)
+    else if (code < 0x800) {
+      view.setUint16(at, 0xc080 | ((code << 2) & 0x1f00) | (code & 0x3f))
+      at += 2
+    } else {
+      if ((code & 0xf800) === 0xd800) code = text.codePointAt(i) as number
       if (code > 0xffff) {
+        view.setUint16(at, 0xf080 | ((code >> 10) & 0x700) | ((code >> 12) & 0x3f))
+        at += 2
         i++
-        bytes[at++] = 0xf0 | (code >> 18)
-        bytes[at++] = 0x80 | ((code >> 12) & 0x3f)
       } else {
         if ((code & 0xf800) === 0xd800) code = 0xfffd
-        bytes[at++] = 0xe0 | (code >> 12)
+        view.setUint8(at++, 0xe0 | (code >> 12))
       }
-      bytes[at++] = 0x80 | ((code >> 6) & 0x3f)
+      view.setUint16(at, 0x8080 | ((code << 2) & 0x3f00) | (code & 0x3f))
+      at += 2
     }
-    bytes[at++] = 0x80 | (code & 0x3f)
   }
   return at
 }

@@ -91,7 +91,7 @@ export abstract class RopeWriter extends NumberWriter {
   writeString(text: string, encoding: BufferEncoding = 'utf8'): this {
     const tail = this._tail
     if (tail.end + mostBytes(text, encoding) > tail.stop) return this._putText(text, encoding, false)
-    tail.end += encodeText(tail.bytes, tail.end, text, encoding)
+    tail.end += encodeText(tail, tail.end, text, encoding)
     return this
   }
 
@@ -113,7 +113,7 @@ export abstract class RopeWriter extends NumberWriter {
     const tail = this._tail
     const at = tail.end
     if (at + 4 + mostBytes(text, encoding) > tail.stop) return this._putText(text, encoding, true)
-    const size = encodeText(tail.bytes, at + 4, text, encoding)
+    const size = encodeText(tail, at + 4, text, encoding)
     tail.writeView.setUint32(at, size, this._little)
     tail.end = at + 4 + size
     return this
@@ -168,7 +168,7 @@ export abstract class RopeWriter extends NumberWriter {
     // Only exact for these, where it lets a refusal come before the allocation.
     if (most > 0 && encoding === 'utf8') this._checkRoom(prefixSize + most)
     const stage = textStage(most)
-    const size = most === 0 ? encodeText(stage, 0, text, encoding) : stage.write(text, encoding)
+    const size = stage.write(text, encoding)
     if (prefixed) {
       this._checkRoom(prefixSize + size)
       this._putInt32(size, this._little)
