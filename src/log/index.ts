@@ -1,0 +1,8 @@
+export { LogError } from './errors.js'
+export type { LogBatch, LogMessage } from './iterators.js'
+export { type LogStats, MessageLog, type SegmentStats } from './message-log.js'
+export type { LogOptions, LogReadOptions, RetentionOptions } from './options.js'
+export type { LogPayload } from './pending.js'
+export type { TornTail } from './recovery.js'
+export { type OffsetRange, type SalvageReport, salvageLog } from './salvage.js'
+export { type ScanOptions, type VerifyReport, verifyLog } from './verify.js'

@@ -1,0 +1,101 @@
+import { randomBytes } from 'node:crypto'
+import { crc32, Rope } from '../index.js'
+import { type Directory, writeAt } from './directory.js'
+import type { DiskFile } from './disk.js'
+import {
+  BATCH_HEADER_SIZE,
+  encodeBatchHeader,
+  encodeMark,
+  FIRST_BATCH_POSITION,
+  MARK_POSITIONS,
+  type Mark,
+  OPEN,
+  SALT_SIZE,
+} from './format.js'
+
+/** Length-prefixed messages on their way to a segment. */
+export interface Batch {
+  readonly body: Rope
+  readonly count: number
+  readonly time: number
+}
+
+/**
+ * The end of the last segment. Two rules make its marks trustworthy: a mark is written only after what it
+ * covers has been synced, and one copy is overwritten only when the other has been synced.
+ */
+export class SegmentWriter {
+  /** What has been written, synced or not. */
+  written: Mark
+  /** What the latest copy in the file says. */
+  marked: Mark
+  private readonly file: DiskFile
+  private readonly output: Rope
+  private olderCopy: number
+
+  constructor(directory: Directory, file: DiskFile, mark: Mark, olderCopy: number) {
+    this.file = file
+    this.output = new Rope({ pool: directory.platform.writePool })
+    this.written = this.marked = mark
+    this.olderCopy = olderCopy
+  }
+
+  /** Makes an empty segment, and its name, durable. */
+  static async create(directory: Directory, id: string, base: number): Promise<SegmentWriter> {
+    const salt = randomBytes(SALT_SIZE)
+    const mark = { state: OPEN, id, salt, base, end: FIRST_BATCH_POSITION, nextOffset: base, time: 0 }
+    const header = Buffer.alloc(FIRST_BATCH_POSITION)
+    for (const position of MARK_POSITIONS) header.set(encodeMark(mark), position)
+    const file = await directory.disk.open(directory.segmentPath(base), 'w')
+    try {
+      await writeAt(file, 0, Rope.wrap(header))
+      await file.sync()
+      await directory.sync()
+    } catch (error) {
+      await file.close()
+      throw error
+    }
+    return new SegmentWriter(directory, file, mark, 0)
+  }
+
+  /** The bytes of batches in it. */
+  get size(): number {
+    return this.written.end - FIRST_BATCH_POSITION
+  }
+
+  /** Drains the batches into the file with one vectored write. */
+  async write(batches: readonly Batch[]): Promise<void> {
+    const before = this.written
+    let { end, nextOffset, time } = before
+    for (const { body, count, time: batchTime } of batches) {
+      time = batchTime
+      const header = { size: body.length, count, firstOffset: nextOffset, time, checksum: crc32(body) }
+      this.output.writeBytes(encodeBatchHeader(header, before.salt, end)).append(body)
+      end += BATCH_HEADER_SIZE + header.size
+      nextOffset += count
+    }
+    await writeAt(this.file, before.end, this.output)
+    this.written = { ...before, state: OPEN, end, nextOffset, time }
+  }
+
+  /** Makes what was written durable, and then says so. The new mark is durable with the next sync. */
+  async commit(): Promise<void> {
+    await this.file.sync()
+    await writeAt(this.file, MARK_POSITIONS[this.olderCopy], Rope.wrap(encodeMark(this.written)))
+    this.olderCopy ^= 1
+    this.marked = this.written
+  }
+
+  /** Leaves both copies of the mark equal and durable, so that either one can be lost. */
+  async settle(state: number): Promise<void> {
+    this.written = { ...this.written, state }
+    await this.commit()
+    await this.commit()
+    await this.file.sync()
+  }
+
+  close(): Promise<void> {
+    this.output.clear()
+    return this.file.close()
+  }
+}

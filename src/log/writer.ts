@@ -1,0 +1,203 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { Deferred } from './deferred.js'
+import type { Directory } from './directory.js'
+import { LogError } from './errors.js'
+import type { Settings } from './options.js'
+import { type LogPayload, Pending } from './pending.js'
+import type { Extent, Source } from './source.js'
+import type { Store } from './store.js'
+
+const LONGEST_AGE_CHECK_MS = 60_000
+const SHORTEST_AGE_CHECK_MS = 10
+
+/** Group commit. One loop does all the I/O, so whatever arrives during a sync shares the next one. */
+export class Writer implements Source {
+  readonly store: Store
+  readonly pending: Pending
+  private readonly path: string
+  private readonly settings: Settings
+  private readonly listeners = new Set<() => void>()
+  private readonly ageTimer: NodeJS.Timeout | undefined
+  private syncTimer: NodeJS.Timeout | undefined
+  // What the loop has been asked for, beside writing the pending batches.
+  private syncRequest: Deferred | undefined
+  private upkeepRequest: Deferred | undefined
+  private removalBound = 0
+  private room: Deferred | undefined
+  private loop: Promise<void> | undefined
+  private failure: LogError | undefined
+  private closed = false
+
+  constructor(directory: Directory, settings: Settings, store: Store) {
+    this.path = directory.path
+    this.settings = settings
+    this.store = store
+    this.pending = new Pending(directory.platform, settings, store.last.written.nextOffset)
+    if (settings.maxAgeMs !== Infinity) {
+      const period = Math.min(LONGEST_AGE_CHECK_MS, Math.max(SHORTEST_AGE_CHECK_MS, settings.maxAgeMs / 4))
+      this.ageTimer = setInterval(() => this.wake(), period).unref()
+    }
+  }
+
+  get firstOffset(): number {
+    return this.store.firstOffset
+  }
+
+  get nextOffset(): number {
+    return this.pending.nextOffset
+  }
+
+  append(messages: readonly LogPayload[]): Promise<number> {
+    if (this.failure) throw this.failure
+    const appended = this.pending.add(messages)
+    this.wake()
+    return appended
+  }
+
+  waitForRoom(): Promise<void> | undefined {
+    if (this.failure) throw this.failure
+    if (this.pending.bytes < this.settings.highWaterMark) return
+    this.room ??= new Deferred()
+    return this.room.promise
+  }
+
+  sync(): Promise<void> {
+    if (this.failure) throw this.failure
+    this.syncRequest ??= new Deferred()
+    this.wake()
+    return this.syncRequest.promise
+  }
+
+  /** Applies retention now, and removes the segments that lie wholly before `offset`. */
+  removeBefore(offset: number): Promise<void> {
+    if (this.failure) throw this.failure
+    this.removalBound = Math.max(this.removalBound, offset)
+    this.upkeepRequest ??= new Deferred()
+    this.wake()
+    return this.upkeepRequest.promise
+  }
+
+  async extent(): Promise<Extent> {
+    return { firstOffset: this.store.firstOffset, last: this.store.last.marked }
+  }
+
+  async fullExtent(): Promise<Extent> {
+    if (this.settings.durability !== 'always' && this.store.unsynced && !this.closed) await this.sync()
+    return this.extent()
+  }
+
+  async hasReached(offset: number): Promise<boolean> {
+    return offset <= this.nextOffset
+  }
+
+  subscribe(listener: () => void): () => void {
+    this.listeners.add(listener)
+    return () => this.listeners.delete(listener)
+  }
+
+  isLive(): boolean {
+    if (this.failure) throw this.failure
+    return !this.closed
+  }
+
+  async close(): Promise<void> {
+    const reported =
+      this.failure !== undefined && (this.settings.durability === 'always' || !this.store.unsynced)
+    this.stopTimers()
+    if (!this.failure) this.sync()
+    while (this.loop) await this.loop
+    this.closed = true
+    this.stopTimers()
+    try {
+      if (!this.failure) await this.store.markClosed()
+    } catch (error) {
+      await this.fail(error)
+    }
+    try {
+      if (!this.failure) await this.store.release()
+      else if (!reported) throw this.failure
+    } finally {
+      this.notify()
+    }
+  }
+
+  private wake(): void {
+    this.loop ??= this.run()
+  }
+
+  private async run(): Promise<void> {
+    let requests: (Deferred | undefined)[] = []
+    try {
+      do {
+        // Lets the producers that were just acknowledged, and every socket of this turn, join the commit.
+        await nextTurn()
+        const { syncRequest, upkeepRequest, removalBound } = this
+        this.syncRequest = this.upkeepRequest = undefined
+        requests = [syncRequest, upkeepRequest]
+        await this.writePending()
+        if (syncRequest && this.store.unsynced) await this.commit()
+        syncRequest?.resolve()
+        if (this.store.hasOld(removalBound)) {
+          await this.store.removeOld(removalBound)
+          this.notify()
+        }
+        upkeepRequest?.resolve()
+      } while (this.pending.batches.length > 0 || this.syncRequest || this.upkeepRequest)
+    } catch (error) {
+      const failure = await this.fail(error)
+      for (const request of requests) request?.reject(failure)
+    }
+    this.loop = undefined
+  }
+
+  private async writePending(): Promise<void> {
+    const { durability, syncIntervalMs, highWaterMark } = this.settings
+    for (const batches = this.pending.freeze(); batches.length > 0; ) {
+      const segment = this.store.last
+      const count = await this.store.write(batches)
+      batches.splice(0, count)
+      if (durability === 'always') await this.commit()
+      // A roll has synced the segment before.
+      else if (segment !== this.store.last) this.notify()
+      if (durability === 'interval')
+        this.syncTimer ??= setTimeout(() => this.onSyncDue(), syncIntervalMs).unref()
+      this.pending.acknowledge(count)
+      if (this.pending.bytes < highWaterMark) {
+        this.room?.resolve()
+        this.room = undefined
+      }
+    }
+  }
+
+  private async commit(): Promise<void> {
+    await this.store.last.commit()
+    this.notify()
+  }
+
+  private onSyncDue(): void {
+    this.syncTimer = undefined
+    this.sync()
+  }
+
+  private notify(): void {
+    for (const listener of this.listeners) listener()
+  }
+
+  private stopTimers(): void {
+    clearInterval(this.ageTimer)
+    clearTimeout(this.syncTimer)
+  }
+
+  /** Nothing is retried: a second sync can succeed without the data. The lock goes first, so that the log can be reopened. */
+  private async fail(cause: unknown): Promise<LogError> {
+    const message = `the log in ${this.path} has stopped and must be reopened: ${(cause as Error).message}`
+    const failure = new LogError('ERR_LOG_FAILED', message, { file: this.path, cause })
+    this.stopTimers()
+    await this.store.release().catch(() => {})
+    this.failure = failure
+    this.pending.rejectAll(failure)
+    for (const request of [this.syncRequest, this.upkeepRequest, this.room]) request?.reject(failure)
+    this.notify()
+    return failure
+  }
+}
