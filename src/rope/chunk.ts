@@ -10,6 +10,8 @@
  * 6. The caller's own memory is never modified and never pooled.
  * 7. Memory that the kernel may still touch is held by a rope that only the I/O code can reach.
  */
+// The global `Buffer` is a getter, and costs a call at each use.
+import { Buffer } from 'node:buffer'
 import { bufferOver, forbidTransfer } from './bytes.js'
 import type { ChunkPool } from './pool.js'
 

@@ -42,7 +42,7 @@ export class LinkList {
     let link = this.locate(position, near)
     let start = link.indexOf(position)
     for (let done = 0; ; start = link.start) {
-      const size = Math.min(count - done, link.end - start)
+      const size = Math.min(count - done, link.end - start) | 0
       copyBytes(target, at + done, link.bytes, start, size)
       done += size
       if (done === count) return
