@@ -174,7 +174,10 @@ export const rows = [
     'WebSocket echo server, 64 B messages, 256 in flight',
     { size: 64, inFlight: 256, batches: 800 },
     {
-      targets: [{ faster: 2 }],
+      targets: [
+        { faster: 2, than: 'ws' },
+        { faster: 2, than: 'ws, corked' },
+      ],
       method:
         "A second process sends ready-made frames and checks every byte of the echo; the server's CPU time is measured on the second connection. ws makes a system call for each message, so it is also shown with its socket corked for each read.",
     },

@@ -3,7 +3,7 @@ import type { Chunk } from '../rope/chunk.js'
 import { Rope } from '../rope/rope.js'
 
 // Making a 64-bit view costs what it saves over this many bytes.
-const SHORTEST_WIDE_RUN = 512
+const SHORTEST_WIDE_RUN = 320
 
 const wideKey = new BigInt64Array(1)
 const wideKeyView = new DataView(wideKey.buffer)

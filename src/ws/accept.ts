@@ -3,7 +3,7 @@ import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { attach } from '../net/index.js'
 import { WebSocketConnection } from './connection.js'
-import { wrongArgument } from './errors.js'
+import { asError, warnOfBug, wrongArgument } from './errors.js'
 import { acceptValue, checkProtocols, isProtocolList, itemsOf, VERSION } from './handshake.js'
 import { settingsOf, type WebSocketOptions } from './options.js'
 
@@ -65,12 +65,7 @@ export function acceptWebSockets(first: AcceptWebSocketOptions | Handler, second
     const conn = attach(socket, { ...settings, head })
     conn.output.writeString(acceptance(request, protocol))
     conn.flush()
-    const ws = new WebSocketConnection(conn, 'server', protocol, settings)
-    try {
-      await handler(ws, request)
-    } catch (error) {
-      ws.fail(error)
-    }
+    void serve(new WebSocketConnection(conn, 'server', protocol, settings), request, handler)
   }
 
   return (request, socket, head) => {
@@ -78,10 +73,16 @@ export function acceptWebSockets(first: AcceptWebSocketOptions | Handler, second
     socket.on('error', () => socket.destroy())
     upgrade(request, socket, head).catch((error) => {
       refuse(socket, { status: 500 })
-      process.emitWarning(
-        error instanceof Error ? error : 'a WebSocket hook threw something that is not an Error',
-      )
+      warnOfBug(asError(error))
     })
+  }
+}
+
+async function serve(ws: WebSocketConnection, request: IncomingMessage, handler: Handler): Promise<void> {
+  try {
+    await handler(ws, request)
+  } catch (error) {
+    ws._failWith(error)
   }
 }
 

@@ -1,6 +1,9 @@
 import { copyInto, Rope, xorMask } from '../index.js'
 import { badText } from './errors.js'
-import { BETWEEN, checkReader, INVALID } from './utf8.js'
+import { BETWEEN, checkReader, INVALID, step } from './utf8.js'
+
+// A rope for a piece costs more than moving this many bytes one by one.
+const LONGEST_LOOP = 32
 
 /** A message that comes in pieces: in fragments, or in one frame that has not arrived whole. */
 export class Assembly {
@@ -29,18 +32,28 @@ export class Assembly {
   /** Takes what has arrived of the current frame. Returns the fault in it, if any. */
   take(rope: Rope): Error | undefined {
     const count = Math.min(this.missing, rope.length)
-    if (count > 0) this.add(rope.readRope(count), count)
+    if (count <= LONGEST_LOOP) this.addBytes(rope, count)
+    else this.addPiece(rope.readRope(count), count)
+    this.missing -= count
     if (this.textState === INVALID) return badText('text that is not UTF-8')
     if (this.final && this.missing === 0 && this.textState !== BETWEEN)
       return badText('text that ends in mid-character')
   }
 
-  private add(piece: Rope, count: number): void {
+  private addBytes(rope: Rope, count: number): void {
+    for (let i = 0; i < count && this.textState !== INVALID; i++) {
+      this.key = (this.key << 8) | (this.key >>> 24)
+      const byte = (rope.readUInt8() ^ this.key) & 0xff
+      if (!this.isBinary) this.textState = step(this.textState, byte)
+      this.payload.writeUInt8(byte)
+    }
+  }
+
+  private addPiece(piece: Rope, count: number): void {
     const key = this.key
     if (key !== 0) xorMask(piece, key)
     const bits = 8 * (count % 4)
     this.key = (key << bits) | (key >>> (32 - bits))
-    this.missing -= count
     if (!this.isBinary) this.textState = checkReader(this.textState, piece, count)
     // A link keeps its whole chunk alive, so pieces spread thinly among other frames are copied.
     if (this.overhead <= this.payload.length + count) this.payload.append(piece)

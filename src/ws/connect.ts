@@ -41,6 +41,9 @@ export async function connectWebSocket(
   const { protocols = [], signal } = options
   const timeout = checkTimeout('handshakeTimeout', options.handshakeTimeout)
   checkProtocols(protocols)
+  if (typeof (options.headers ?? {}) !== 'object') throw wrongArgument('headers', 'an object')
+  if (signal !== undefined && !(signal instanceof AbortSignal))
+    throw wrongArgument('signal', 'an AbortSignal')
   signal?.throwIfAborted()
   const key = randomBytes(16).toString('base64')
   const request = makeRequest(httpUrlOf(url), key, protocols, options)

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream'
 import { type Rope, RopeError, type RopeReader } from '../index.js'
 import type { Connection } from '../net/index.js'
 import { type WebSocketData, WebSocketEncoder } from './encoder.js'
-import { WebSocketError, wrongArgument } from './errors.js'
+import { asError, WebSocketError, warnOfBug, wrongArgument } from './errors.js'
 import { ABNORMAL, isCloseCode, NO_CODE, type WebSocketRole } from './frame.js'
 import { type Settings, startTimer } from './options.js'
 import { type WebSocketHandlers, WebSocketParser } from './parser.js'
@@ -23,7 +23,6 @@ export interface WebSocketEvents {
 type MessageHandler = (payload: RopeReader, isBinary: boolean) => unknown
 
 const INTERNAL_ERROR = 1011
-const LONGEST_PONG = 131
 
 function ignore(): void {}
 
@@ -40,7 +39,6 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   /** The socket underneath, for its addresses and settings. Do not read from it or write to it. */
   readonly socket: S
   private readonly conn: Connection<S>
-  private readonly role: WebSocketRole
   private readonly settings: Settings
   private readonly parser: WebSocketParser
   private readonly encoder: WebSocketEncoder
@@ -50,7 +48,7 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   /** What the next delivery has to wait for. */
   private wait: Promise<unknown> | undefined
   private lastSend: Promise<void> | undefined
-  private unansweredPing: Buffer | null = null
+  private repliesUntil = 0
   private timer: NodeJS.Timeout | undefined
   private closing = false
   /** Set by the peer's close frame and by a failure: later input and errors are dropped. */
@@ -64,7 +62,6 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     this.protocol = protocol
     this.socket = conn.socket
     this.conn = conn
-    this.role = role
     this.settings = settings
     this.parser = new WebSocketParser({ role, maxLength: settings.maxLength })
     this.encoder = new WebSocketEncoder({ role, fragmentSize: settings.fragmentSize })
@@ -143,10 +140,11 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   }
 
   private read(input: Rope, handlers: WebSocketHandlers): Promise<unknown> | undefined {
+    this.repliesUntil = this.conn.output.writePosition + this.settings.highWaterMark
     try {
       if (!this.done) this.parser.parse(input, handlers)
     } catch (error) {
-      this.fail(error)
+      this._failWith(error)
     }
     if (this.done) input.clear()
     const wait = this.wait
@@ -155,14 +153,18 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   }
 
   private onPayload(payload: RopeReader, isBinary: boolean): void {
-    const { output } = this.conn
-    const written = output.writePosition
-    const result =
-      this.handler === null ? this.hold(payload.readRope(), isBinary) : this.handler(payload, isBinary)
+    const handler = this.handler
+    const result = handler === null ? this.hold(payload.readRope(), isBinary) : handler(payload, isBinary)
     // `(payload) => ws.send(payload)` returns a promise too, but waiting for it would cost a write for each message.
-    if (result !== this.lastSend && result instanceof Promise)
-      this.waitFor(result.catch((error) => this.fail(error)))
-    else if (this.backlog > this.settings.highWaterMark && output.writePosition > written) this.waitForPeer()
+    if (result !== this.lastSend && isThenable(result)) {
+      this.wait = Promise.resolve(result).catch((error) => this._failWith(error))
+      this.parser.stop()
+    } else this.limitReplies()
+  }
+
+  /** One read can hold thousands of requests. The connection offers the rest again once the replies have drained. */
+  private limitReplies(): void {
+    if (this.conn.output.writePosition > this.repliesUntil) this.parser.stop()
   }
 
   private async hold(message: Rope, isBinary: boolean): Promise<unknown> {
@@ -173,39 +175,10 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     return message.readInPlace(message.length, (payload) => this.handler?.(payload, isBinary))
   }
 
-  private waitFor(promise: Promise<unknown>): void {
-    this.wait = promise
-    this.parser.stop()
-  }
-
-  private waitForPeer(): void {
-    this.waitFor(this.conn.flush().catch(ignore))
-  }
-
   private onPing(bytes: Buffer): void {
-    const backedUp = this.backlog + LONGEST_PONG > this.settings.highWaterMark && this.backlog > 0
-    if (this.role === 'client' && (backedUp || this.unansweredPing !== null)) this.answerLater(bytes)
-    else if (this.answer(bytes) && backedUp) this.waitForPeer()
+    if (this.open) this.encoder.pong(this.conn.output, bytes)
     this.emit('ping', bytes)
-  }
-
-  private answer(ping: Buffer): boolean {
-    if (this.open) this.encoder.pong(this.conn.output, ping)
-    return this.open
-  }
-
-  /**
-   * A backed-up server stops reading, so a client that did the same for a ping could stall both for ever.
-   * It reads on, and answers only the latest ping, as section 5.5.3 of the RFC allows.
-   */
-  private answerLater(ping: Buffer): void {
-    const scheduled = this.unansweredPing !== null
-    this.unansweredPing = ping
-    if (scheduled) return
-    this.conn.flush().then(() => {
-      if (this.answer(this.unansweredPing as Buffer)) this.conn.flush()
-      this.unansweredPing = null
-    }, ignore)
+    this.limitReplies()
   }
 
   private onCloseFrame(code: number, reason: string): void {
@@ -215,19 +188,12 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   }
 
   /** @internal Closes because of the peer's fault, or because the user's code threw. */
-  fail(thrown: unknown): void {
-    const error =
-      thrown instanceof Error
-        ? thrown
-        : new RopeError('ERR_HANDLER_FAILED', 'a handler threw something that is not an Error', {
-            cause: thrown,
-          })
+  _failWith(thrown: unknown): void {
+    const error = asError(thrown)
     const late = this.done || this.conn.closed
     const code = error instanceof WebSocketError ? error.closeCode : INTERNAL_ERROR
     this.finishWith(isCloseCode(code) ? code : INTERNAL_ERROR, '')
-    const heard = !late && this.report(error)
-    // Errors that a peer can cause have a code. Any other is a bug, which somebody should hear of.
-    if (!heard && !('code' in error)) process.emitWarning(error)
+    if (late || !this.report(error)) warnOfBug(error)
   }
 
   /** Ends this side, but reads on until the peer ends too: a reset could destroy the close frame on its way. */
@@ -275,6 +241,10 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   private report(error: Error): boolean {
     return this.listenerCount('error') > 0 && this.emit('error', error)
   }
+}
+
+function isThenable(value: unknown): boolean {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
 }
 
 function refusal(): Promise<void> {

@@ -36,6 +36,24 @@ export function tooLarge(size: number, maxLength: number): WebSocketError {
   return new WebSocketError('ERR_WS_TOO_LARGE', message, { closeCode: 1009 })
 }
 
+export function asError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown
+  return new RopeError('ERR_HANDLER_FAILED', 'a handler threw something that is not an Error', {
+    cause: thrown,
+  })
+}
+
+// What a peer can make a correct handler throw, by a short message or by leaving.
+const PEER_FAULTS = ['ERR_UNDERFLOW', 'ERR_BAD_VARINT', 'ERR_CONNECTION_CLOSED', 'ECONNRESET', 'EPIPE']
+
+/** For an error that nobody listened for: a peer's fault stays quiet, but a bug should not vanish. */
+export function warnOfBug(error: Error): void {
+  if (error instanceof WebSocketError || PEER_FAULTS.includes((error as RopeError).code)) return
+  process.emitWarning(
+    new RopeError('ERR_HANDLER_FAILED', `a WebSocket handler failed: ${error}`, { cause: error }),
+  )
+}
+
 export function wrongArgument(name: string, expected: string): RopeError {
   return new RopeError('ERR_INVALID_ARGUMENT', `${name} must be ${expected}`)
 }

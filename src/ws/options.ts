@@ -14,7 +14,6 @@ export interface WebSocketOptions extends Omit<ConnectionOptions, 'allowHalfOpen
 
 /** The options, checked and filled in. */
 export interface Settings extends WebSocketOptions {
-  allowHalfOpen: false
   highWaterMark: number
   closeTimeout: number
 }
@@ -32,7 +31,6 @@ export function settingsOf(options: WebSocketOptions): Settings {
     zeroCopy,
     pool,
     byteOrder,
-    allowHalfOpen: false,
     highWaterMark: checkLimit('highWaterMark', options.highWaterMark ?? 256 * 1024, 0),
     closeTimeout: checkTimeout('closeTimeout', options.closeTimeout),
   }

@@ -12,8 +12,8 @@ const LONGEST_STEP_LOOP = 32
 
 const expecting = (count: number, low = 0x80, high = 0xbf) => (count << 16) | (low << 8) | high
 
-/** The ranges after e0, ed, f0 and f4 rule out overlong forms, surrogates and values past U+10FFFF. */
-function step(state: number, byte: number): number {
+/** The state after a byte. The ranges after e0, ed, f0 and f4 rule out overlong forms, surrogates and U+110000 on. */
+export function step(state: number, byte: number): number {
   if (state !== BETWEEN) {
     if (byte < ((state >> 8) & 0xff) || byte > (state & 0xff)) return INVALID
     return state >> 16 === 1 ? BETWEEN : expecting((state >> 16) - 1)
