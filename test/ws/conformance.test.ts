@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { CHUNK_SIZES, seededRandom } from '../support/common.js'
+import { CHUNK_SIZES, runs, seededRandom } from '../support/common.js'
 import { CASES, hugeCases } from './cases.js'
 import { recorder, wireFor } from './wire.js'
 
@@ -49,11 +49,12 @@ describe.each(['server', 'client'])('for a %s', (role) => {
     }
   })
 
-  // Every byte of 16 MiB on its own takes a minute in all, so only the soak run does that.
-  it('messages of 16 MiB are delivered: whole, in random cuts, and with both ends byte by byte', () => {
+  // One call for each of 16 million bytes takes ten seconds, so outside the soak run only one case gets it throughout.
+  it('messages of 16 MiB are delivered: whole, in random cuts, and byte by byte at least near both ends', () => {
     const random = seededRandom(2)
-    const edge = process.env.ROPEBUF_EFFORT ? Infinity : 70_000
     for (const { name, frames, events } of hugeCases()) {
+      const throughout = runs(1) > 1 || (role === 'server' && /^text.*fragments/.test(name))
+      const edge = throughout ? Infinity : 20_000
       const wire = wireFor(role, frames)
       let fed = 0
       const bytewise = () => (fed++ === edge ? wire.length - 2 * edge : 1)
