@@ -1,9 +1,15 @@
 import { checkFunction } from '../rope/checks.js'
 import { type ErrorCode, RopeError } from '../rope/errors.js'
 import type { FrameReader } from '../rope/frame-reader.js'
+import { MAX_CHUNK_SIZE } from '../rope/pool.js'
 import type { RopeReader } from '../rope/reader.js'
 import type { Rope } from '../rope/rope.js'
 import { checkRope } from './framing.js'
+
+const SMALLEST_GATHERED = 256 * 1024
+const LONGEST_GATHERED_PIECE = 2048
+// A header alone must not buy an allocation: this fraction of the frame has to come first.
+const GATHER_AFTER = 32
 
 /** Receives a frame's payload. The reader is borrowed: once the callback returns, it throws. */
 export type FrameCallback = (frame: RopeReader) => void
@@ -25,7 +31,7 @@ export abstract class FrameDecoder {
   _trailer = 0
   /** @internal How many bytes of the next frame `measure` has already searched. */
   _searched = 0
-  /** @internal How many bytes the next frame takes, once `measure` knows; until then 0. */
+  /** @internal How many bytes must be there before it is worth measuring again. */
   _needed = 0
   /** @internal */
   _stopped = false
@@ -76,10 +82,13 @@ export abstract class FrameDecoder {
     this._stopped = true
   }
 
-  /** @internal Whether `rope` holds all `size` bytes of the next frame. If not, it is not measured again until it does. */
+  /** @internal Whether `rope` holds all `size` bytes of the next frame. If not, notes how many to wait for. */
   _isWhole(rope: Rope, size: number): boolean {
     if (rope.length >= size) return true
-    this._needed = size
+    const gatherAt =
+      size >= SMALLEST_GATHERED && size <= MAX_CHUNK_SIZE ? Math.ceil(size / GATHER_AFTER) : size
+    this._needed = rope.length < gatherAt ? gatherAt : size
+    if (rope.length >= gatherAt) gather(rope, size)
     return false
   }
 
@@ -110,7 +119,8 @@ export abstract class FrameDecoder {
       rope._base + rope._at === this.searchedFrom &&
       rope._revision === this.searchedRevision
     this._stopped = false
-    if (!resumes || rope.length >= this._needed) this.deliver(rope, onFrame, ended, resumes)
+    if (!resumes || rope._chain.end - this.searchedFrom >= this._needed)
+      this.deliver(rope, onFrame, ended, resumes)
   }
 
   private deliver(rope: Rope, onFrame: FrameCallback, ended: boolean, resumes: boolean): void {
@@ -144,4 +154,15 @@ export abstract class FrameDecoder {
 export function beginRun(rope: Rope, frame: FrameReader): void {
   rope._moveTo(rope._base + rope._at)
   frame.enterLink()
+}
+
+/** A large frame that comes in short pieces is put together as they arrive, which costs less than linking them. */
+function gather(rope: Rope, size: number): void {
+  const chain = rope._chain
+  const undisturbed =
+    rope._loans === 1 && !rope._keepsBytes() && rope._firstReservation === null && chain.lent === 0
+  if (!undisturbed || chain.count * LONGEST_GATHERED_PIECE < rope.length) return
+  const position = rope._require(0)
+  chain.gather(position, size)
+  rope._moveTo(position)
 }

@@ -59,7 +59,7 @@ export function checkPayloadLength(length: number, maxLength: number): void {
 }
 
 export function writePayload(rope: Rope, payload: Uint8Array | string | RopeReader): void {
-  if (isBytes(payload)) rope.writeBytes(payload)
+  if (isBytes(payload)) rope._putBytes(payload)
   else if (typeof payload === 'string') rope.writeString(payload)
   else rope.append(payload)
 }

@@ -1,6 +1,6 @@
 import { copyBytes } from './bytes.js'
-import { type Chunk, NO_CHUNK } from './chunk.js'
-import { Link } from './link.js'
+import { Chunk, NO_CHUNK } from './chunk.js'
+import { Link, NO_LINK } from './link.js'
 import { LinkList } from './link-list.js'
 import { BULK, type ChunkPool } from './pool.js'
 
@@ -13,6 +13,8 @@ import { BULK, type ChunkPool } from './pool.js'
  */
 export class Chain extends LinkList {
   readonly pool: ChunkPool
+  /** Whether the free space is the rest of one message, which appended pieces should be copied into. */
+  gathering = false
   /** The chunk with the free space. The chain holds a count of it. */
   private open = NO_CHUNK
   /** The tail, while it ends where the free space starts. */
@@ -134,6 +136,18 @@ export class Chain extends LinkList {
     if (this.lent === 0) this.close()
   }
 
+  /** Moves the bytes from `position` on, the first of a message of `size`, into memory that will hold all of it. */
+  gather(position: number, size: number): void {
+    const chunk = Chunk.over(Buffer.allocUnsafeSlow(size))
+    const count = (this.end - position) | 0
+    this.load(position, count, NO_LINK, chunk.bytes, 0)
+    this.dropFrom(position)
+    this.close()
+    this.open = chunk
+    this.gathering = true
+    this.grow(count).end = count
+  }
+
   /** Lets go of every link that ends at or before `position`. */
   dropBefore(position: number): void {
     for (let head = this.head; head !== null && head.base + head.end <= position; head = this.head) {
@@ -176,5 +190,6 @@ export class Chain extends LinkList {
     if (this.open !== NO_CHUNK) this.open.release()
     this.open = NO_CHUNK
     this.sealedAt = 0
+    this.gathering = false
   }
 }

@@ -125,7 +125,7 @@ export class Rope extends ReadableRope {
   append(source: Uint8Array | RopeReader): this {
     const chain = this._chain
     if (isBytes(source)) {
-      if (source.length < shortestLinked(chain)) return this.writeBytes(source)
+      if (chain.gathering === true || source.length < shortestLinked(chain)) return this._putBytes(source)
       this._checkRoom(source.length)
       linkBytes(chain, source)
       return this

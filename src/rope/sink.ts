@@ -1,4 +1,4 @@
-import { scratch, scratchView } from './bytes.js'
+import { copyBytes, scratch, scratchView } from './bytes.js'
 import { type Link, NO_LINK } from './link.js'
 import { setInt24 } from './numbers.js'
 
@@ -99,6 +99,16 @@ export abstract class Sink {
     if (at + 8 > tail.stop) return this._spillFloat(value, 8, little)
     tail.writeView.setFloat64(at, value, little)
     tail.end = at + 8
+    return this
+  }
+
+  /** @internal */
+  _putBytes(bytes: Uint8Array): this {
+    const tail = this._tail
+    const count = bytes.length
+    if (tail.end + count > tail.stop) return this._put(bytes, 0, count)
+    copyBytes(tail.bytes, tail.end, bytes, 0, count)
+    tail.end += count
     return this
   }
 

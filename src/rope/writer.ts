@@ -1,4 +1,4 @@
-import { copyBytes, scratch } from './bytes.js'
+import { scratch } from './bytes.js'
 import {
   type ByteOrder,
   checkBytes,
@@ -79,12 +79,7 @@ export abstract class RopeWriter extends NumberWriter {
   /** Copies `bytes` in. The caller may reuse them at once. */
   writeBytes(bytes: Uint8Array): this {
     checkBytes('bytes', bytes)
-    const tail = this._tail
-    const count = bytes.length
-    if (tail.end + count > tail.stop) return this._put(bytes, 0, count)
-    copyBytes(tail.bytes, tail.end, bytes, 0, count)
-    tail.end += count
-    return this
+    return this._putBytes(bytes)
   }
 
   /** Writes the bytes that `Buffer.from(text, encoding)` would hold. */

@@ -316,6 +316,39 @@ describe('defineFraming', () => {
   })
 })
 
+describe('a large frame that arrives in short pieces', () => {
+  const payload = seededBytes(400_000)
+  const stream = Buffer.concat([recordOf('before'), recordOf(payload), recordOf('after')])
+
+  function feed(rope, afterPiece = () => {}) {
+    const [decoder, frames] = [checksummed().decoder(), []]
+    for (let at = 0; at < stream.length; at += 1460) {
+      decoder.decode(rope.append(stream.subarray(at, at + 1460)), (frame) => frames.push(frame.readView()))
+      afterPiece(at)
+    }
+    expect([String(frames[0]), frames[1].equals(payload), String(frames[2])]).toEqual([
+      'before',
+      true,
+      'after',
+    ])
+  }
+
+  it.each([100, undefined])('is put together once a fair part of it has come, with chunks of %s', (size) => {
+    const [rope, counts] = [ropeOf('', size), []]
+    feed(rope, () => counts.push(rope.chunkCount))
+    expect([counts[5], counts[100], rope.pool.stats.inUse]).toEqual([6, 1, 0])
+  })
+
+  it('can still be sliced on the way, and gone back to', () => {
+    const [plain, retaining] = [ropeOf(''), ropeOf('', undefined, { retain: true })]
+    const slices = []
+    feed(plain, (at) => at % 7300 === 0 && slices.push(plain.slice()))
+    expect(slices.filter((slice) => !slice.equals(stream.subarray(14, 14 + slice.length)))).toEqual([])
+    feed(retaining)
+    expect(retaining.rewind().equals(stream)).toBe(true)
+  })
+})
+
 describe('a decoder', () => {
   const threeFrames = () => Rope.from(hex('00000002 6162 00000002 6364 00000002 6566'))
 
