@@ -1,3 +1,7 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
 /** Uses every part of the package enough for the JIT to see all of its types, as a large program would. */
 export async function useEverything() {
   const { Rope, FixedWriter, checksummed, delimited, fixedSize, lengthPrefixed, lines } = await import(
@@ -30,7 +34,40 @@ export async function useEverything() {
   const long = new Rope()
   const block = Buffer.alloc(2 ** 24)
   for (let i = 0; i < 300; i++) long.append(block).readInPlace(block.length, (frame) => frame.readUInt32BE())
-  await useUpperLayers()
+  await useWebSocket(Rope)
+  await useDns()
+  await useLog()
 }
 
-async function useUpperLayers() {}
+async function useWebSocket(Rope) {
+  const { WebSocketEncoder, WebSocketParser } = await import('ropebuf/ws')
+  const [encoder, parser] = [
+    new WebSocketEncoder({ role: 'client' }),
+    new WebSocketParser({ role: 'server' }),
+  ]
+  const rope = new Rope()
+  for (let round = 0; round < 30; round++) {
+    for (let i = 0; i < 200; i++) encoder.message(rope, i % 2 ? 'text' : Buffer.alloc(i))
+    parser.parse(rope, {
+      message: (payload, isBinary) => (isBinary ? payload.readBytes() : payload.readString()),
+    })
+  }
+}
+
+async function useDns() {
+  const { decodeMessage, encodeMessage, parseZone } = await import('ropebuf/dns')
+  const zone =
+    'example. 60 IN MX 10 mail.example.\nmail.example. 60 IN A 192.0.2.1\nexample. 60 IN TXT "a b"\n'
+  for (let i = 0; i < 2000; i++) decodeMessage(encodeMessage({ answers: parseZone(zone) }))
+}
+
+async function useLog() {
+  const { MessageLog } = await import('ropebuf/log')
+  const folder = mkdtempSync(join(tmpdir(), 'ropebuf-bench-'))
+  const log = await MessageLog.open(folder)
+  for (let i = 0; i < 30; i++) await log.appendBatch(Array(200).fill(Buffer.alloc(100)))
+  for await (const { data } of log.read()) data.fill(1)
+  for await (const batch of log.readBatches()) batch.forEach((message) => void message.readUInt32BE())
+  await log.close()
+  rmSync(folder, { recursive: true })
+}
