@@ -13,7 +13,7 @@ const pages = ['README.md', ...filesIn('docs', '.md')]
 it('the docs name exactly the error codes that the source has', () => {
   const codesIn = (paths, pattern) =>
     [...new Set(paths.flatMap((path) => read(path).match(pattern) ?? []))].sort()
-  const documented = codesIn(pages, /(?<=`)ERR_[A-Z0-9_]+(?=`)/g)
+  const documented = codesIn(pages, /(?<=`)ERR_[A-Z0-9_]*[A-Z0-9](?=`)/g)
   expect(documented).toEqual(codesIn(filesIn('src', '.ts'), /(?<=')ERR_[A-Z0-9_]*[A-Z0-9](?=')/g))
 })
 

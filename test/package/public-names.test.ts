@@ -53,6 +53,7 @@ it('every entry point has exactly the public names that are pinned', async () =>
     for (const name of names)
       lines.push(`  ${name} ${[...new Set(membersOf(name, shapes, names))].sort().join(' ')}`.trimEnd())
   }
-  expect(lines.filter((line) => / _/.test(line))).toEqual([])
+  // Those of a Node stream aside, no underscored member may show.
+  expect(lines.filter((line) => / _(?!(destroy|flush|read|write)\b)/.test(line))).toEqual([])
   await expect(`${lines.join('\n')}\n`).toMatchFileSnapshot('public-names.txt')
 })
