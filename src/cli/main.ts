@@ -4,7 +4,7 @@ import { type Commands, print, usageError, warn } from './command.js'
 
 // Loaded on demand, so that one group does not pay for another's start-up.
 const GROUPS: Readonly<Record<string, () => Promise<{ commands: Commands }>>> = {
-  // log: () => import('./log/index.js'),
+  log: () => import('./log/index.js'),
   dns: () => import('./dns/index.js'),
 }
 

@@ -82,7 +82,7 @@ export async function recover(directory: Directory): Promise<Recovered> {
     if (fileSize > whole.end) await file.truncate(whole.end)
     await rewrite(file, mark.end, whole.end)
     const last = new SegmentWriter(directory, file, whole, copies[0] === mark ? 1 : 0)
-    if (!clean) await last.settle(OPEN)
+    await (clean ? file.sync() : last.settle(OPEN))
     return {
       sealed: segments.map((segment) => segment.mark),
       last,

@@ -1,0 +1,218 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { open } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+const SIZE = 100
+const BATCH = 1000
+const WRITERS = 64
+const BARE = 'write + fdatasync'
+
+/** Message `i` starts with i. The rest is noise, which LevelDB cannot compress away. */
+function messagesOf(count) {
+  const bytes = Buffer.alloc(count * SIZE)
+  for (let i = 0, state = 1; i < bytes.length; i++) {
+    state = (Math.imul(state, 1103515245) + 12345) | 0
+    bytes[i] = state >>> 24
+  }
+  return Array.from({ length: count }, (_, i) => {
+    bytes.writeUInt32BE(i, i * SIZE)
+    return bytes.subarray(i * SIZE, (i + 1) * SIZE)
+  })
+}
+
+const inDirectory = (work) => async () => {
+  const directory = mkdtempSync(join(tmpdir(), 'ropebuf-bench-'))
+  return work(directory).finally(() => rmSync(directory, { recursive: true }))
+}
+
+// Each store has `append`, `appendBatch` and `close`, and `replay`, which gives the sum of the first words.
+async function ropebuf(directory, options) {
+  const { MessageLog } = await import('ropebuf/log')
+  const log = await MessageLog.open(directory, options)
+  return {
+    append: (message) => log.append(message),
+    appendBatch: (messages) => log.appendBatch(messages),
+    close: () => log.close(),
+    async replay() {
+      let sum = 0
+      for await (const { data } of log.read()) sum += data.readUInt32BE(0)
+      return sum
+    },
+    async replayInBatches() {
+      let sum = 0
+      const add = (message) => {
+        sum += message.readUInt32BE()
+      }
+      for await (const batch of log.readBatches()) batch.forEach(add)
+      return sum
+    },
+  }
+}
+
+async function classicLevel(directory) {
+  const { ClassicLevel } = await import('classic-level')
+  const db = new ClassicLevel(directory, { keyEncoding: 'buffer', valueEncoding: 'buffer' })
+  await db.open()
+  let offset = 0
+  const nextKey = () => {
+    const key = Buffer.allocUnsafe(6)
+    key.writeUIntBE(offset++, 0, 6)
+    return key
+  }
+  return {
+    append: (message) => db.put(nextKey(), message, { sync: true }),
+    // Its chained batch is faster than its array batch.
+    appendBatch(messages) {
+      const batch = db.batch()
+      for (const message of messages) batch.put(nextKey(), message)
+      return batch.write({ sync: true })
+    },
+    close: () => db.close(),
+    async replay() {
+      let sum = 0
+      for await (const [, value] of db.iterator()) sum += value.readUInt32BE(0)
+      return sum
+    },
+    async replayInBatches() {
+      let sum = 0
+      const iterator = db.values({ highWaterMarkBytes: 1024 * 1024 })
+      for (let values = await iterator.nextv(BATCH); values.length > 0; values = await iterator.nextv(BATCH))
+        for (const value of values) sum += value.readUInt32BE(0)
+      await iterator.close()
+      return sum
+    },
+  }
+}
+
+/** The floor: the messages' bytes, already in one piece, with no lengths and no checksum. */
+async function bareFile(directory) {
+  const file = await open(join(directory, 'bare'), 'w+')
+  return {
+    async appendBatch([first]) {
+      await file.write(new Uint8Array(first.buffer, first.byteOffset, BATCH * SIZE))
+      await file.datasync()
+    },
+    close: () => file.close(),
+    async replay() {
+      const bytes = Buffer.alloc((await file.stat()).size)
+      await file.read(bytes, 0, bytes.length, 0)
+      let sum = 0
+      for (let at = 0; at < bytes.length; at += SIZE) sum += bytes.readUInt32BE(at)
+      return sum
+    },
+  }
+}
+
+/** Runs `work` once to warm up and once timed. Gives nanoseconds for each of `count` messages. */
+async function timeSecondRun(count, work) {
+  await work()
+  const start = performance.now()
+  const result = await work()
+  return { value: ((performance.now() - start) * 1e6) / count, result }
+}
+
+const timeWrites = (count, write) => (openStore) =>
+  inDirectory(async (directory) => {
+    const store = await openStore(directory)
+    const { value } = await timeSecondRun(count, write(store))
+    const check = await store.replay()
+    await store.close()
+    return { value, check }
+  })
+
+const CONCURRENT = WRITERS * 250
+const concurrentWrites = timeWrites(CONCURRENT, (store) => {
+  const messages = messagesOf(CONCURRENT)
+  const writer = async (_, first) => {
+    for (let i = first; i < CONCURRENT; i += WRITERS) await store.append(messages[i])
+  }
+  return () => Promise.all(Array.from({ length: WRITERS }, writer))
+})
+
+const writeBatches = (count) => (store) => {
+  const messages = messagesOf(BATCH)
+  return async () => {
+    for (let written = 0; written < count; written += BATCH) await store.appendBatch(messages)
+  }
+}
+const BATCHED = 500 * BATCH
+const batchedWrites = timeWrites(BATCHED, writeBatches(BATCHED))
+
+const REPLAYED = 300 * BATCH
+const replay = (openStore, method) =>
+  inDirectory(async (directory) => {
+    const writer = await openStore(directory)
+    await writeBatches(REPLAYED)(writer)()
+    await writer.close()
+    const store = await openStore(directory)
+    const { value, result } = await timeSecondRun(REPLAYED, store[method])
+    await store.close()
+    return { value, check: result }
+  })
+
+const peakMemory = (megabytes) =>
+  inDirectory(async (directory) => {
+    const count = (megabytes * 1e6) / SIZE
+    const writer = await ropebuf(directory, { durability: 'manual' })
+    await writeBatches(count)(writer)()
+    await writer.close()
+    const reader = await ropebuf(directory)
+    const mean = (await reader.replay()) / count
+    await reader.close()
+    return { value: process.resourceUsage().maxRSS / 1024, check: mean }
+  })
+
+export const rows = [
+  {
+    id: 'log-writers',
+    title: '64 concurrent writers of durable 100 B messages',
+    unit: 'ns a message',
+    method: 'Each writer awaits its append before the next. classic-level puts with `sync: true`.',
+    contenders: { ropebuf: concurrentWrites(ropebuf), 'classic-level': concurrentWrites(classicLevel) },
+    targets: [{ faster: 10 }],
+  },
+  {
+    id: 'log-batches',
+    title: 'Durable batches of 1,000 messages of 100 B',
+    unit: 'ns a message',
+    method:
+      'One batch at a time. The bare write appends the same 100,000 bytes from one ready Buffer; 70% of its speed is 1.43 times its time.',
+    contenders: {
+      ropebuf: batchedWrites(ropebuf),
+      'classic-level': batchedWrites(classicLevel),
+      [BARE]: batchedWrites(bareFile),
+    },
+    references: [BARE],
+    targets: [{ faster: 3 }, { within: 1.428, of: BARE }],
+  },
+  {
+    id: 'log-replay',
+    title: 'Replay 100 B messages, one owned Buffer at a time',
+    unit: 'ns a message',
+    method: '`for await` over a reopened store in the page cache. ropebuf checks every CRC.',
+    contenders: { ropebuf: replay(ropebuf, 'replay'), 'classic-level': replay(classicLevel, 'replay') },
+    targets: [{ faster: 5 }],
+  },
+  {
+    id: 'log-replay-batches',
+    title: 'Replay 100 B messages batch by batch',
+    unit: 'ns a message',
+    method:
+      '`readBatches`, checking every CRC, against `nextv(1000)` on values only with a 1 MiB high-water mark.',
+    contenders: {
+      ropebuf: replay(ropebuf, 'replayInBatches'),
+      'classic-level': replay(classicLevel, 'replayInBatches'),
+    },
+    targets: [{ faster: 5 }],
+  },
+  {
+    id: 'log-memory',
+    title: 'Write, reopen and replay a 2 GB log',
+    unit: 'peak MiB resident',
+    contenders: { ropebuf: peakMemory(2000), 'ropebuf, 200 MB log': peakMemory(200) },
+    references: ['ropebuf, 200 MB log'],
+    targets: [{ within: 1.15, of: 'ropebuf, 200 MB log' }],
+    maxRounds: 1,
+  },
+]
