@@ -23,7 +23,7 @@ async function responses() {
 /** `finalDot` is 1 where names end in a dot. */
 async function timeDecoding(decode, finalDot) {
   const messages = await responses()
-  return timePerItem(DOMAINS, () => {
+  const decodeAll = () => {
     let sum = 0
     for (const bytes of messages) {
       const { id, answers } = decode(bytes)
@@ -32,7 +32,8 @@ async function timeDecoding(decode, finalDot) {
         sum += ttl + data.preference + name.length + data.exchange.length - 2 * finalDot
     }
     return sum
-  })
+  }
+  return timePerItem(DOMAINS, decodeAll, { time: 1500 })
 }
 
 export const rows = [

@@ -1,11 +1,11 @@
 import { isUint8Array } from 'node:util/types'
 import { Rope, RopeReader } from '../../index.js'
 import { invalidArgument } from '../arguments.js'
-import { classCode, className, typeName } from '../records/codes.js'
+import { className, TYPE_CODES, typeName } from '../records/codes.js'
 import { NameDecompressor } from '../records/compression.js'
 import { asMalformed, malformed } from '../records/errors.js'
 import type { DnsRecord } from '../records/record.js'
-import { readWireRecord } from '../records/wire.js'
+import { readData } from '../records/wire.js'
 import { opcodes, rcodes } from './codes.js'
 import { DNSSEC_OK, type DnsMessage, FLAGS, HEADER_SIZE, MAX_MESSAGE_SIZE, type Question } from './message.js'
 
@@ -32,20 +32,26 @@ function readSection(
 ): void {
   for (let i = 0; i < count; i++) {
     const start = reader.readPosition
-    const record = readWireRecord(reader, names)
+    const name = names.read(reader)
+    const type = reader.readUInt16BE()
+    const classOrSize = reader.readUInt16BE()
+    const ttl = reader.readUInt32BE()
+    // An OPT record's class is a size. Spelling it as CLASS1232 and back took a tenth of a small message's time.
+    const recordClass = type === TYPE_CODES.OPT ? 1 : classOrSize
+    const record = readData(reader, reader.readUInt16BE(), name, ttl, recordClass, type, names)
     if (record.type !== 'OPT') section.push(record)
     else if (section !== message.additionals) throw malformed('an OPT record is in the wrong section', start)
-    else takeEdns(message, record, start)
+    else takeEdns(message, record, classOrSize, start)
   }
 }
 
-function takeEdns(message: DnsMessage, opt: DnsRecord<'OPT'>, position: number): void {
+function takeEdns(message: DnsMessage, opt: DnsRecord<'OPT'>, payloadSize: number, position: number): void {
   if (message.edns !== undefined) throw malformed('a message has two OPT records', position)
   if (opt.name !== '.') throw malformed('the owner of an OPT record is not the root', position)
   const upperRcode = opt.ttl >>> 24
   if (upperRcode > 0) message.rcode = rcodes.name((upperRcode << 4) | rcodes.code(message.rcode))
   message.edns = {
-    payloadSize: classCode(opt.class),
+    payloadSize,
     version: (opt.ttl >> 16) & 0xff,
     dnssecOk: (opt.ttl & DNSSEC_OK) !== 0,
     flags: opt.ttl & (DNSSEC_OK - 1),

@@ -174,6 +174,12 @@ describe('decoding', () => {
     expect([rope.length, rope.chunkCount]).toEqual([0, 0])
   })
 
+  test('says where the fault is', () => {
+    expect(() => decodeMessage(hex(`${question} 0161 c00c 0001 0001`))).toThrow(
+      expect.objectContaining({ position: 14 }),
+    )
+  })
+
   test('refuses what is not bytes', () =>
     expect(codeOf(() => decodeMessage('text'))).toBe('ERR_INVALID_ARGUMENT'))
 
