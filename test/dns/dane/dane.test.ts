@@ -174,6 +174,24 @@ describe.skipIf(!openssl)('with certificates', () => {
     }
   })
 
+  test('a certificate is valid in its first and its last second', () => {
+    for (const date of [leaf.x509.validFrom, leaf.x509.validTo])
+      expect(selected([leaf, middle], { usage: 1, trustStore: root.pem, now: new Date(date) })).toBe('leaf')
+  })
+
+  test('an issuer whose key may not sign certificates does not validate', () => {
+    const limited = make('middle', { issuer: root, ca: true, keyOf: middle, keyUsage: 'digitalSignature' })
+    expect(codeOf(() => selected([leaf, limited], { usage: 1, trustStore: root.pem }))).toBe(
+      'ERR_DANE_NOT_VALID',
+    )
+  })
+
+  test("a root's new key, signed by its old one, is not self-signed, and the old may come first", () => {
+    const rolled = make('root', { issuer: root, ca: true })
+    expect(codeOf(() => selected([rolled], { usage: 2 }))).toBe('ERR_DANE_SELECTION')
+    expect(selectCertificate(pems(root, rolled)).raw).toEqual(root.x509.raw)
+  })
+
   test('cross-signed certificates lead to the trusted root, and a cycle of them ends', () => {
     const crossed = make('middle', { issuer: stranger, ca: true, keyOf: middle })
     for (const [store, name] of [

@@ -219,6 +219,29 @@ describe('a query', () => {
     expect((await failureOf(ask(resolver, { dnssecOk: true }))).rcode).toBe('FORMERR')
   })
 
+  test('keeps EDNS for a server that has it, and adds it to ask for DNSSEC records', async () => {
+    const [resolver, server] = await setUp([({ reply }) => reply({ rcode: 'FORMERR', edns: {} })], {
+      edns: false,
+    })
+    await resolver.send({ questions: [{ name: 'a', type: 'A' }], edns: {} })
+    await resolver.query('a.', 'A', { dnssecOk: true })
+    expect(server.seen.map(({ query }) => query.edns?.dnssecOk)).toEqual([false, true])
+  })
+
+  test('for an alias does not follow it', async () => {
+    const aliases = records('a. CNAME b.', 'b. CNAME c.')
+    const [resolver] = await setUp([({ reply }) => reply({ answers: aliases })])
+    expect(await resolver.resolve('a.', 'CNAME')).toEqual([aliases[0]])
+  })
+
+  test.each([false, true])('leaves no timer to keep the process alive (TCP: %s)', async (tcp) => {
+    const [resolver] = await setUp([answer], { tcp })
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+    onTestFinished(() => void vi.useRealTimers())
+    await ask(resolver)
+    expect(vi.getTimerCount()).toBe(0)
+  })
+
   test('with a wrong argument sends nothing', async () => {
     const [resolver, server] = await setUp([answer])
     const calls = [

@@ -13,7 +13,10 @@ export function certificateMaker(dir) {
   let count = 0
   const config = join(dir, 'openssl.cnf')
   writeFileSync(config, '[req]\ndistinguished_name = name\n[name]\n')
-  return (subject, { issuer, ca = false, days = 30, keyOf, algorithm = EC_KEY, version1 = false } = {}) => {
+  return (
+    subject,
+    { issuer, ca = false, days = 30, keyOf, algorithm = EC_KEY, keyUsage, version1 = false } = {},
+  ) => {
     const file = join(dir, `${++count}.pem`)
     const key = keyOf?.key ?? join(dir, `${count}.key`)
     const args = [
@@ -31,6 +34,7 @@ export function certificateMaker(dir) {
     args.push(...(keyOf ? ['-key', key] : ['-newkey', ...algorithm.split(' '), '-nodes', '-keyout', key]))
     if (issuer) args.push('-CA', issuer.file, '-CAkey', issuer.key)
     if (!version1) args.push('-addext', `basicConstraints=critical,CA:${ca}`)
+    if (keyUsage) args.push('-addext', `keyUsage=${keyUsage}`)
     execFileSync('openssl', args, { stdio: 'pipe' })
     const pem = readFileSync(file, 'utf8')
     return { pem, file, key, x509: new X509Certificate(pem) }
