@@ -1,4 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { once } from 'node:events'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { connectWebSocket, WebSocketError } from 'ropebuf/ws'
 import { describe, expect, it } from 'vitest'
 import { whenSteady } from '../net/support.js'
@@ -151,6 +152,49 @@ describe.each(['server', 'client'])('as a %s', (role) => {
       [1006, ''],
       [1006, '', 'ECONNRESET'],
     ])
+  })
+
+  it('gives up on a peer that ends without reading its messages', async () => {
+    const { ws, peer, end } = await pair(role, { closeTimeout: 50 })
+    const sent = ws.send(Buffer.alloc(48 * MIB))
+    peer.socket.pause().end()
+    expect(await end).toEqual([1006, '', 'ERR_WS_CLOSE_TIMEOUT'])
+    await expect(sent).rejects.toThrow()
+  })
+
+  it('lets a late handler take its time over the messages of a peer that has left', async () => {
+    const { ws, peer } = await pair(role, { closeTimeout: 50 })
+    peer.socket.end(wireFor(role, [text('a'), text('b')]))
+    await once(ws.socket, 'end')
+    const heard = []
+    ws.onMessage((payload) => heard.push(payload.readString()) && sleep(100))
+    await endOf(ws)
+    expect(heard).toEqual(['a', 'b'])
+  })
+
+  it('keeps nothing of what a failed peer goes on sending', async () => {
+    const pool = poisonedPool()
+    const { ws, peer } = await pair(role, { pool })
+    peer.send({ opcode: 3 }, { opcode: BINARY, payload: Buffer.alloc(8 * MIB) })
+    await until(() => ws.socket.bytesRead > 8 * MIB)
+    expect(pool.stats.inUse).toBeLessThan(4)
+  })
+
+  it('gives back the chunks of half a message when the peer leaves', async () => {
+    const pool = poisonedPool()
+    const { peer, end } = await pair(role, { pool, zeroCopy: false })
+    peer.socket.end(wireFor(role, [{ opcode: TEXT, payload: 'half', fin: false }]))
+    expect([await end, pool.stats.inUse]).toEqual([[1006, ''], 0])
+  })
+
+  it('drops a waiting message on destroy', async () => {
+    const { ws, peer, end } = await pair(role)
+    peer.send({ opcode: PING }, text('a'))
+    await once(ws, 'ping')
+    let calls = 0
+    ws.destroy()
+    ws.onMessage(() => calls++)
+    expect([await end, calls]).toEqual([[1006, ''], 0])
   })
 
   it('delivers nothing after destroy', async () => {

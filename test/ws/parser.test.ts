@@ -158,6 +158,13 @@ it.each(['readView', 'readRope'])('payloads kept with %s stay right, and cost no
   expect(kept.map((bytes) => bytes.toString('hex'))).toEqual(payloads.map((bytes) => bytes.toString('hex')))
 })
 
+it('leaves a frame with a bad header unread and unchanged', () => {
+  const { rope, parse } = recorder('server')
+  const bad = Buffer.concat([frameFor('server', { ...text('not masked'), wrongMask: true }), seededBytes(20)])
+  rope.writeBytes(frameFor('server', text('good'))).writeBytes(bad)
+  expect([codeOf(parse), rope.toBuffer()]).toEqual(['ERR_WS_PROTOCOL', bad])
+})
+
 it('leaves valid frames behind for a rope that is rewound', () => {
   const { parser, handlers, events } = recorder('server')
   const rope = new Rope({ retain: true })
