@@ -135,14 +135,15 @@ async function timeEcho(name, job) {
   await ECHO_SERVERS[name](server)
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const client = fork(new URL('ws/client.js', import.meta.url))
+  client.on('exit', () => process.exit(1))
   const run = async () => {
     client.send({ ...job, port: server.address().port })
     return (await once(client, 'message'))[0]
   }
   await run()
   const elapsed = startCpuClock()
-  const check = await run()
-  return { value: (elapsed() * 1e6) / (job.inFlight * job.batches), check }
+  const { messages, bytes } = await run()
+  return { value: (elapsed() * 1e6) / messages, check: bytes / messages }
 }
 
 const echoRow = (id, title, job, rest) => ({
@@ -172,19 +173,19 @@ export const rows = [
   echoRow(
     'ws-echo-64b',
     'WebSocket echo server, 64 B messages, 256 in flight',
-    { size: 64, inFlight: 256, batches: 800 },
+    { size: 64, inFlight: 256, milliseconds: 1500 },
     {
       targets: [
         { faster: 2, than: 'ws' },
         { faster: 2, than: 'ws, corked' },
       ],
       method:
-        "A second process sends ready-made frames and checks every byte of the echo; the server's CPU time is measured on the second connection. ws makes a system call for each message, so it is also shown with its socket corked for each read.",
+        "A second process sends ready-made frames and checks every byte of the echo; of two connections of 1.5 s each, the server's CPU time is measured on the second (over the first 400,000 messages the JIT is still at work, and ropebuf's lead is smaller). ws makes a system call for each message, so it is also shown with its socket corked for each read.",
     },
   ),
   echoRow('ws-echo-64b-single', 'WebSocket echo server, 64 B messages, one in flight', {
     size: 64,
     inFlight: 1,
-    batches: 15_000,
+    milliseconds: 2000,
   }),
 ]

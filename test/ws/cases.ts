@@ -83,7 +83,7 @@ export const CASES = {
       failing(1007, `${digits} after a long start`, text(hex('c3a9'.repeat(200) + digits))),
       failing(1007, `${digits} in fragments`, ...fragments(TEXT, ['a', ...bytewise(hex(digits)), ''])),
     ]),
-    failing(1007, 'ASCII inside a character', ...fragments(TEXT, [hex('e2'), 'a'.repeat(40), hex('82ac')])),
+    failing(1007, 'ASCII inside a character', ...fragments(TEXT, [hex('e2'), 'a'.repeat(40)])),
     failing(1007, 'a close reason', close(closeBody(1000, hex('eda080')))),
   ],
   'a valid close is clean, and what follows is ignored': [

@@ -49,7 +49,7 @@ describe.each(['server', 'client'])('for a %s', (role) => {
     }
   })
 
-  // One call for each of 16 million bytes takes ten seconds, so outside the soak run only one case gets it throughout.
+  // One call for each of 16 million bytes takes over ten seconds, so outside the soak run only one case gets it throughout.
   it('messages of 16 MiB are delivered: whole, in random cuts, and byte by byte at least near both ends', () => {
     const random = seededRandom(2)
     for (const { name, frames, events } of hugeCases()) {

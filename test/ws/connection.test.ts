@@ -156,7 +156,7 @@ describe.each(['server', 'client'])('as a %s', (role) => {
 
   it('gives up on a peer that ends without reading its messages', async () => {
     const { ws, peer, end } = await pair(role, { closeTimeout: 50 })
-    const sent = ws.send(Buffer.alloc(48 * MIB))
+    const sent = echo(ws).send(Buffer.alloc(48 * MIB))
     peer.socket.pause().end()
     expect(await end).toEqual([1006, '', 'ERR_WS_CLOSE_TIMEOUT'])
     await expect(sent).rejects.toThrow()

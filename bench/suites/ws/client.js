@@ -10,7 +10,7 @@ const headers = {
   'sec-websocket-key': Buffer.alloc(16).toString('base64'),
 }
 
-process.on('message', async ({ port, size, inFlight, batches }) => {
+process.on('message', async ({ port, size, inFlight, milliseconds }) => {
   const batch = maskedFrames(size, inFlight, true)
   const echo = Buffer.concat(
     Array.from({ length: inFlight }, (_, index) => [
@@ -19,16 +19,21 @@ process.on('message', async ({ port, size, inFlight, batches }) => {
     ]).flat(),
   )
   const [, socket] = await once(http.get({ host: '127.0.0.1', port, headers, agent: false }), 'upgrade')
+  const deadline = performance.now() + milliseconds
   let received = 0
+  let messages = 0
   socket.setNoDelay().write(batch)
   socket.on('data', (bytes) => {
     const at = received % echo.length
     if (!bytes.equals(echo.subarray(at, at + bytes.length))) throw new Error('the echo differs')
     received += bytes.length
-    if (received === batches * echo.length) {
+    if (received % echo.length !== 0) return
+    messages += inFlight
+    if (performance.now() < deadline) socket.write(batch)
+    else {
       socket.destroy()
-      process.send(received)
-    } else if (received % echo.length === 0) socket.write(batch)
+      process.send({ messages, bytes: received })
+    }
   })
 })
 process.on('disconnect', () => process.exit())
