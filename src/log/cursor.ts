@@ -143,6 +143,8 @@ export class Cursor {
   private async awaitMore(): Promise<void> {
     const { source } = this
     const { signal } = this.options
+    // From here on, what retention removes is a loss to report.
+    this.started = true
     if (await this.renew()) return
     let wake = (): void => {}
     const interrupt = (): void => wake()

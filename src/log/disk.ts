@@ -1,6 +1,6 @@
 // Every system call that the log makes. The tests put a simulated disk here.
-import { watch } from 'node:fs'
-import { mkdir, open, readdir, rename, unlink } from 'node:fs/promises'
+import { watch, writevSync } from 'node:fs'
+import { type FileHandle, mkdir, open, readdir, rename, unlink } from 'node:fs/promises'
 import { isLocked, lock, type Unlock } from './lock.js'
 
 export interface DiskFile {
@@ -29,16 +29,38 @@ export interface Disk {
   watch(directory: string, onChange: () => void): () => void
 }
 
+// A short write is a copy into the page cache, and a trip through the thread pool costs more: two trips
+// were a quarter of a commit's time. So short writes run on this thread, for as long as they prove quick.
+const LONGEST_DIRECT_WRITE = 128 * 1024
+const STALL_MS = 2
+/** After a stall, the thread pool takes over for this many times as long. */
+const STALL_PENALTY = 100
+let directFrom = 0
+
+async function write(handle: FileHandle, buffers: Buffer[], position: number): Promise<number> {
+  const start = performance.now()
+  if (start < directFrom || buffers.reduce((sum, { length }) => sum + length, 0) > LONGEST_DIRECT_WRITE)
+    return (await handle.writev(buffers, position)).bytesWritten
+  const count = writevSync(handle.fd, buffers, position)
+  const took = performance.now() - start
+  if (took > STALL_MS) directFrom = start + took * STALL_PENALTY
+  return count
+}
+
+/** Node objects to collecting an open handle, and a log that is dropped unclosed still holds its lock. */
+const openHandles = new Set<FileHandle>()
+
 export const systemDisk: Disk = {
   async open(path, mode) {
     const handle = await open(path, mode)
+    openHandles.add(handle)
     return {
       read: async (target, position) => (await handle.read(target, 0, target.length, position)).bytesRead,
-      write: async (buffers, position) => (await handle.writev(buffers, position)).bytesWritten,
+      write: (buffers, position) => write(handle, buffers, position),
       sync: () => handle.datasync(),
       truncate: (size) => handle.truncate(size),
       size: async () => (await handle.stat()).size,
-      close: () => handle.close(),
+      close: () => handle.close().finally(() => openHandles.delete(handle)),
     }
   },
   list: (directory) => readdir(directory),

@@ -66,12 +66,18 @@ export class Pending {
     }
     const offset = this.nextOffset
     if (size === 0) return Promise.resolve(offset)
-    if (this.open === undefined || this.open.body.length + size > this.sharedSize) {
-      this.open = new PendingBatch(this.platform)
-      this.batches.push(this.open)
+    const { open } = this
+    const batch = open && open.body.length + size <= this.sharedSize ? open : new PendingBatch(this.platform)
+    const start = batch.body.writePosition
+    try {
+      for (let i = 0; i < messages.length; i++) copyMessage(batch.body, messages[i])
+    } catch (error) {
+      // Out of memory, say. Half a message would spoil the batch for the appends that share it.
+      batch.body.truncate(start)
+      throw error
     }
-    const batch = this.open
-    for (let i = 0; i < messages.length; i++) copyMessage(batch.body, messages[i])
+    if (batch !== open) this.batches.push(batch)
+    this.open = batch
     batch.count += messages.length
     batch.cost += size + CALL_COST
     this.bytes += size + CALL_COST

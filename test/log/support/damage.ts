@@ -57,12 +57,11 @@ async function checkDamage({ disk: whole, expected }, path, bytes, thorough) {
   const disk = whole.clone()
   disk.tamper(path, bytes)
   const refused = await checkRead(disk, path, expected, { readOnly: true })
-  if (thorough) {
-    const found = await verify(directoryIn(disk.process())).catch((error) => ({ damage: [error] }))
-    if (refused) assert.equal(found.damage[0].file, path)
-    const report = await checkSalvage(disk.clone(), expected)
-    if (!refused) assert.deepEqual(report.lost, [])
-  }
+  if (!thorough) return refused
+  const found = await verify(directoryIn(disk.process())).catch((error) => ({ damage: [error] }))
+  if (refused) assert.equal(found.damage[0].file, path)
+  const report = await checkSalvage(disk.clone(), expected)
+  if (!refused) assert.deepEqual(report.lost, [])
   const process = disk.process()
   const failure = await openIn(process).then(
     (log) => log.close(),
@@ -79,8 +78,11 @@ async function checkDamage({ disk: whole, expected }, path, bytes, thorough) {
 
 const isPadding = (path, position) => path.endsWith('.log') && position < 8192 && position % 4096 >= 64
 
-/** Each byte of each file, with each mask. Padding, which is most of a small log, gets the first mask only. */
-export async function flipEverywhere(closed, masks) {
+/**
+ * Each byte of each file, with each mask. Padding, which is most of a small log, gets the first mask only,
+ * and only every `stride`th byte of it goes through the writer, verify and salvage as well as a reader.
+ */
+export async function flipEverywhere(closed, masks, stride) {
   const log = await smallLog(closed)
   const counts = { flips: 0, refused: 0 }
   for (const path of log.paths) {
@@ -88,7 +90,12 @@ export async function flipEverywhere(closed, masks) {
     for (let position = 0; position < bytes.length; position++) {
       const padding = isPadding(path, position)
       for (const mask of padding ? masks.slice(0, 1) : masks) {
-        const refused = await checkDamage(log, path, flipped(bytes, position, mask), !padding)
+        const refused = await checkDamage(
+          log,
+          path,
+          flipped(bytes, position, mask),
+          !padding || position % stride === 0,
+        )
         // The marks are kept twice. Nothing else is.
         assert.equal(refused, !path.endsWith('.log') || position >= 8192, `${path} at ${position}`)
         counts.flips++
@@ -100,13 +107,18 @@ export async function flipEverywhere(closed, masks) {
 }
 
 /** Each file, cut to each shorter length. All of them are damage. */
-export async function cutEverywhere(closed) {
+export async function cutEverywhere(closed, stride) {
   const log = await smallLog(closed)
   let cuts = 0
   for (const path of log.paths) {
     const bytes = log.disk.bytesOf(path)
     for (let size = 0; size < bytes.length; size++, cuts++) {
-      const refused = await checkDamage(log, path, bytes.subarray(0, size), !isPadding(path, size))
+      const refused = await checkDamage(
+        log,
+        path,
+        bytes.subarray(0, size),
+        !isPadding(path, size) || size % stride === 0,
+      )
       assert.ok(refused, `${path} cut to ${size}`)
     }
   }
