@@ -28,8 +28,6 @@ function findKeys(socket: Socket): typeof keys {
 
 /** Sends all further reads of `socket` to `target`. Returns false, having changed nothing, where that cannot be done. */
 export function redirectReads(socket: Duplex, target: ReadTarget): boolean {
-  // Deno imitates these fields, but its TLS sockets stall on them.
-  if ('deno' in process.versions) return false
   // A terminal may read into its buffer from another thread, which a shared buffer cannot allow.
   if (!(socket instanceof Socket) || 'isTTY' in socket) return false
   const inner = socket as unknown as PrivateSocket
