@@ -50,7 +50,7 @@ async function ropebuf(directory, options) {
   }
 }
 
-async function classicLevel(directory) {
+async function classicLevel(directory, chained = true) {
   const { ClassicLevel } = await import('classic-level')
   const db = new ClassicLevel(directory, { keyEncoding: 'buffer', valueEncoding: 'buffer' })
   await db.open()
@@ -62,8 +62,12 @@ async function classicLevel(directory) {
   }
   return {
     append: (message) => db.put(nextKey(), message, { sync: true }),
-    // Its chained batch is faster than its array batch.
     appendBatch(messages) {
+      if (!chained)
+        return db.batch(
+          messages.map((value) => ({ type: 'put', key: nextKey(), value })),
+          { sync: true },
+        )
       const batch = db.batch()
       for (const message of messages) batch.put(nextKey(), message)
       return batch.write({ sync: true })
@@ -104,24 +108,35 @@ async function bareFile(directory) {
   }
 }
 
-/** Runs `work` once to warm up and once timed. Gives nanoseconds for each of `count` messages. */
-async function timeSecondRun(count, work) {
-  await work()
-  const start = performance.now()
-  const result = await work()
-  return { value: ((performance.now() - start) * 1e6) / count, result }
+/** Runs `work` for 0.6 s or more, and then as long again, timed. Gives nanoseconds for each of `count` messages. */
+async function timeWarm(count, work) {
+  let outcome
+  for (let pass = 0; pass < 2; pass++) {
+    const start = performance.now()
+    for (let runs = 1, elapsed = 0; elapsed < 600; runs++) {
+      const result = await work()
+      elapsed = performance.now() - start
+      outcome = { value: (elapsed * 1e6) / (runs * count), result }
+    }
+  }
+  return outcome
 }
 
 const timeWrites = (count, write) => (openStore) =>
   inDirectory(async (directory) => {
     const store = await openStore(directory)
-    const { value } = await timeSecondRun(count, write(store))
-    const check = await store.replay()
+    const work = write(store)
+    let runs = 0
+    const { value } = await timeWarm(count, () => {
+      runs++
+      return work()
+    })
+    const check = (await store.replay()) / runs
     await store.close()
     return { value, check }
   })
 
-const CONCURRENT = WRITERS * 250
+const CONCURRENT = WRITERS * 50
 const concurrentWrites = timeWrites(CONCURRENT, (store) => {
   const messages = messagesOf(CONCURRENT)
   const writer = async (_, first) => {
@@ -136,7 +151,7 @@ const writeBatches = (count) => (store) => {
     for (let written = 0; written < count; written += BATCH) await store.appendBatch(messages)
   }
 }
-const BATCHED = 500 * BATCH
+const BATCHED = 50 * BATCH
 const batchedWrites = timeWrites(BATCHED, writeBatches(BATCHED))
 
 const REPLAYED = 300 * BATCH
@@ -146,7 +161,7 @@ const replay = (openStore, method) =>
     await writeBatches(REPLAYED)(writer)()
     await writer.close()
     const store = await openStore(directory)
-    const { value, result } = await timeSecondRun(REPLAYED, store[method])
+    const { value, result } = await timeWarm(REPLAYED, store[method])
     await store.close()
     return { value, check: result }
   })
@@ -180,7 +195,8 @@ export const rows = [
       'One batch at a time. The bare write appends the same 100,000 bytes from one ready Buffer; 70% of its speed is 1.43 times its time.',
     contenders: {
       ropebuf: batchedWrites(ropebuf),
-      'classic-level': batchedWrites(classicLevel),
+      'classic-level, chained batch': batchedWrites(classicLevel),
+      'classic-level, array batch': batchedWrites((directory) => classicLevel(directory, false)),
       [BARE]: batchedWrites(bareFile),
     },
     references: [BARE],

@@ -28,6 +28,8 @@ export interface Platform {
   readonly disk: Disk
   readonly writePool: ChunkPool
   readonly readPool: ChunkPool
+  /** How many commits to a segment make it worth reserving space in. */
+  readonly commitsUntilBusy: number
   now(): number
 }
 
@@ -36,6 +38,7 @@ const SYSTEM: Platform = {
   writePool: ChunkPool.default,
   // One read fills one chunk, and each read is a round trip to the thread pool.
   readPool: new ChunkPool({ chunkSize: 1024 * 1024, maxIdleBytes: 4 * 1024 * 1024 }),
+  commitsUntilBusy: 128,
   now: () => Date.now(),
 }
 

@@ -33,12 +33,18 @@ const COPY_SIZE = 1024 * 1024
 
 export const newLogId = (): string => randomBytes(8).toString('hex')
 
+/** What follows the last whole batch, unless it is only the zeros that a busy writer lays ahead. */
 export function tornTailOf(
   directory: Directory,
-  { base, end }: Mark,
+  { base, end, state }: Mark,
   fileSize: number,
-): TornTail | undefined {
-  if (fileSize > end) return { file: directory.segmentPath(base), position: end, bytes: fileSize - end }
+): Promise<TornTail | undefined> {
+  return directory.readSegment(base, async (file) => {
+    let torn = fileSize > end && state !== OPEN
+    for (let at = end; at < fileSize && !torn; at += COPY_SIZE)
+      torn = (await readAt(file, at, Math.min(COPY_SIZE, fileSize - at))).some((byte) => byte !== 0)
+    return torn ? { file: directory.segmentPath(base), position: end, bytes: fileSize - end } : undefined
+  })
 }
 
 /** The manifest comes last: until it is there, this is not a log. */
@@ -73,6 +79,7 @@ export async function recover(directory: Directory): Promise<Recovered> {
       scanner.checkEnd(mark)
     }
     const whole = await extendMark(directory, mark, fileSize)
+    const tornTail = await tornTailOf(directory, whole, fileSize)
     const first = await findBatch(file, mark.salt, FIRST_BATCH_POSITION, FIRST_BATCH_POSITION + 1)
 
     // The last writer may have died with a rename or a write not yet synced.
@@ -87,7 +94,7 @@ export async function recover(directory: Directory): Promise<Recovered> {
       sealed: segments.map((segment) => segment.mark),
       last,
       startTime: first?.header.time,
-      tornTail: tornTailOf(directory, whole, fileSize),
+      tornTail,
     }
   } catch (error) {
     await file.close()

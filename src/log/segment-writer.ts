@@ -20,6 +20,11 @@ export interface Batch {
   readonly time: number
 }
 
+// A sync that need not record a new file size took 30% less time. So a busy writer of short commits lays
+// zeros ahead, and overwrites them. For long commits, writing everything twice costs more than that saves.
+const LONGEST_RESERVING_WRITE = 32 * 1024
+const RESERVE = Buffer.alloc(256 * 1024)
+
 /**
  * The end of the last segment. Two rules make its marks trustworthy: a mark is written only after what it
  * covers has been synced, and one copy is overwritten only when the other has been synced.
@@ -32,12 +37,16 @@ export class SegmentWriter {
   private readonly file: DiskFile
   private readonly output: Rope
   private olderCopy: number
+  private fileSize: number
+  private commitsUntilBusy: number
 
   constructor(directory: Directory, file: DiskFile, mark: Mark, olderCopy: number) {
     this.file = file
     this.output = new Rope({ pool: directory.platform.writePool })
     this.written = this.marked = mark
     this.olderCopy = olderCopy
+    this.fileSize = mark.end
+    this.commitsUntilBusy = directory.platform.commitsUntilBusy
   }
 
   /** Makes an empty segment, and its name, durable. */
@@ -63,8 +72,8 @@ export class SegmentWriter {
     return this.written.end - FIRST_BATCH_POSITION
   }
 
-  /** Drains the batches into the file with one vectored write. */
-  async write(batches: readonly Batch[]): Promise<void> {
+  /** Drains the batches into the file with one vectored write. Zeros may follow, until the segment has `capacity` bytes. */
+  async write(batches: readonly Batch[], capacity = 0): Promise<void> {
     const before = this.written
     let { end, nextOffset, time } = before
     for (const { body, count, time: batchTime } of batches) {
@@ -74,6 +83,10 @@ export class SegmentWriter {
       end += BATCH_HEADER_SIZE + header.size
       nextOffset += count
     }
+    const busy = this.commitsUntilBusy <= 0 && before.end === this.marked.end
+    if (busy && end > this.fileSize && end - before.end <= LONGEST_RESERVING_WRITE)
+      this.output.append(RESERVE.subarray(0, Math.max(0, FIRST_BATCH_POSITION + capacity - end)))
+    this.fileSize = Math.max(this.fileSize, before.end + this.output.length)
     await writeAt(this.file, before.end, this.output)
     this.written = { ...before, state: OPEN, end, nextOffset, time }
   }
@@ -83,11 +96,14 @@ export class SegmentWriter {
     await this.file.sync()
     await writeAt(this.file, MARK_POSITIONS[this.olderCopy], Rope.wrap(encodeMark(this.written)))
     this.olderCopy ^= 1
+    this.commitsUntilBusy--
     this.marked = this.written
   }
 
   /** Leaves both copies of the mark equal and durable, so that either one can be lost. */
   async settle(state: number): Promise<void> {
+    if (this.fileSize > this.written.end) await this.file.truncate(this.written.end)
+    this.fileSize = this.written.end
     this.written = { ...this.written, state }
     await this.commit()
     await this.commit()

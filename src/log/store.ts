@@ -58,7 +58,7 @@ export class Store {
       if (size > segmentBytes) break
     }
     if (this.last.size === 0) this.startTime = batches[0].time
-    await this.last.write(batches.slice(0, count))
+    await this.last.write(batches.slice(0, count), segmentBytes)
     return count
   }
 

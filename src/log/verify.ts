@@ -58,7 +58,7 @@ export async function verify(directory: Directory, options: ScanOptions = {}): P
     const isLast = mark.base === manifest.lastBase
     if (isLast && !(await directory.disk.isLocked(directory.path))) {
       mark = await extendMark(directory, mark, header.fileSize)
-      tornTail = tornTailOf(directory, mark, header.fileSize)
+      tornTail = await tornTailOf(directory, mark, header.fileSize)
     }
     const scanner = new Scanner(directory, mark, startOf(mark), mark.end)
     try {

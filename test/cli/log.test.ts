@@ -70,6 +70,12 @@ describe('log append', () => {
     expect(await stored(directory)).toEqual(['a'])
   })
 
+  test('keeps text in an undeclared code page as it is, with a warning', () => {
+    const directory = tempDir()
+    expect(log(['append', directory], Buffer.from('café\n', 'latin1')).stderr).toContain('not UTF-8')
+    expect(log(['cat', directory])).toEqual(success('caf\\xe9\n'))
+  })
+
   test('refuses lines that end in CR alone', () => {
     expect(log(['append', tempDir()], 'a\rb\r')).toEqual(failure(1, 'CR alone', 'appended 0 messages\n'))
   })
@@ -79,13 +85,12 @@ describe('log append', () => {
     return Buffer.concat(await collect(textInput(byteByByte, encoding && decoderFor(encoding))))
   }
 
-  test('converts text that is marked or declared, and keeps other bytes as they are', async () => {
+  test('converts text that is marked or declared', async () => {
     const text = Buffer.from('\né€\n')
     expect(await convert(Buffer.from('\ufeff\né€\n', 'utf16le'))).toEqual(text)
     expect(await convert(Buffer.from('\ufeff\né€\n', 'utf16le').swap16())).toEqual(text)
     expect(await convert(Buffer.from('\né€\n', 'utf16le'), 'utf-16le')).toEqual(text)
     expect(await convert(Buffer.of(10, 0xe9, 0x80, 10), 'windows-1252')).toEqual(text)
-    expect(await convert(Buffer.of(0xe9, 0x80))).toEqual(Buffer.of(0xe9, 0x80))
     await expect(convert(Buffer.from('ab\n', 'utf16le'))).rejects.toThrow('--encoding utf-16le')
     await expect(convert(Buffer.of(0xff, 0xfe, 0, 0))).rejects.toThrow('UTF-32')
     await expect(convert(Buffer.of(0xff, 0xfe, 0x61))).rejects.toThrow('not valid utf-16le')

@@ -75,6 +75,14 @@ test('concurrent appends share one write and one sync, and resolve only after it
   expect(resolved).toEqual([...Array(64).keys()])
 })
 
+test('appends from separate callbacks of one turn share a sync, up to a full segment', async () => {
+  const process = newDisk().process()
+  const log = await openIn(process, { segmentBytes: 2 * 200_044 })
+  process.calls.length = 0
+  await Promise.all([1, 2].map(() => nextTurn().then(() => log.append(Buffer.alloc(200_000)))))
+  expect(process.calls).toEqual(['write', 'sync', 'write'])
+})
+
 test('writers that append again as soon as they are acknowledged stay in one group', async () => {
   const process = newDisk().process()
   const log = await openIn(process)

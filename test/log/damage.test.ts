@@ -84,6 +84,34 @@ describe.each([
   })
 })
 
+test('the zeros that a busy writer lays ahead are no torn tail, and are gone once it closes', async () => {
+  const disk = newDisk()
+  const process = disk.process()
+  const log = await openIn(process, { segmentBytes: 20_000 }, { commitsUntilBusy: 2 })
+  for (const text of numbered(4)) await log.append(text)
+  const bytes = disk.bytesOf(segmentAt(0))
+  const end = 8192 + 4 * 53
+  expect(bytes.length).toBe(8192 + 20_000)
+  const [quiet, torn, zeroed] = [disk.clone(), disk.clone(), disk.clone()]
+  torn.tamper(segmentAt(0), flipped(bytes, 20_000))
+  zeroed.tamper(segmentAt(0), Buffer.from(bytes).fill(0, end - 53))
+  expect((await openIn(quiet.process())).tornTail).toBeUndefined()
+  expect((await openIn(torn.process())).tornTail).toMatchObject({ position: end })
+  await expect(openIn(zeroed.process())).rejects.toMatchObject(damageAt(segmentAt(0), end - 53))
+  await log.close()
+  expect([disk, quiet].map((each) => each.bytesOf(segmentAt(0)).length)).toEqual([end, end])
+})
+
+test('a tail that a killed recovery had cut off cannot come back behind new messages', async () => {
+  const { disk } = await fourSegments()
+  const bytes = disk.bytesOf(segmentAt(9))
+  disk.tamper(segmentAt(9), Buffer.concat([bytes, Buffer.from('torn')]))
+  const first = disk.process({ before: (name) => name === 'sync' && first.kill() })
+  await expect(openIn(first)).rejects.toThrow()
+  await openIn(disk.process())
+  expect(disk.entries.get(segmentAt(9)).durable.length).toBe(bytes.length)
+})
+
 test('after a crash the whole last segment is checked, however long', async () => {
   const disk = newDisk()
   const process = disk.process()
@@ -152,13 +180,21 @@ test('two batches that have changed places are damage', async () => {
   expect(error).toMatchObject(damageAt(segmentAt(0), 8192))
 })
 
-test('the messages after a damaged batch can still be read by offset', async () => {
-  const { disk } = await fourSegments()
-  disk.tamper(segmentAt(3), flipped(disk.bytesOf(segmentAt(3)), 8192))
-  const log = await openIn(disk.process(), { readOnly: true })
-  expect(await textsOf(log, { from: 4 })).toEqual(numbered(8, 4))
-  await expect(textsOf(log, { from: 3 })).rejects.toMatchObject(damageAt(segmentAt(3), 8192))
-})
+test.each([0, 45])(
+  'the messages after a batch that is damaged in its byte %i can still be read',
+  async (byte) => {
+    const disk = newDisk()
+    const writer = await openIn(disk.process())
+    for (const text of numbered(10)) await writer.append(text)
+    const bytes = disk.bytesOf(segmentAt(0))
+    const log = await openIn(disk.process(), { readOnly: true })
+    for (let bad = 0, position = 8192; bad < 10; bad++, position += 53) {
+      disk.tamper(segmentAt(0), flipped(bytes, position + byte))
+      expect(await textsOf(log, { from: bad + 1 })).toEqual(numbered(10).slice(bad + 1))
+      await expect(textsOf(log, { from: bad })).rejects.toMatchObject(damageAt(segmentAt(0), position))
+    }
+  },
+)
 
 test('verify reports each damaged segment, and decay that has cost no message yet', async () => {
   const { disk } = await fourSegments()

@@ -161,7 +161,7 @@ describe('a real process', () => {
     'that runs out of file space stops, and its log reopens whole',
     async () => {
       const directory = tempDir()
-      const prefix = ['sh', '-c', 'ulimit -f 100 && exec "$@"', 'sh']
+      const prefix = ['sh', '-c', 'ulimit -f 40 && exec "$@"', 'sh']
       const { acknowledged, errors } = await running(directory, { prefix, segmentBytes: 1e6 }).ended
       expect(errors).toBe('ERR_LOG_FAILED EFBIG')
       const log = await MessageLog.open(directory)

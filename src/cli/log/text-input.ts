@@ -1,6 +1,6 @@
 import { TextDecoder } from 'node:util'
 import { RopeError } from '../../index.js'
-import { usageError } from '../command.js'
+import { usageError, warn } from '../command.js'
 
 export function decoderFor(encoding: string): TextDecoder {
   try {
@@ -26,13 +26,18 @@ function detect(front: Buffer): TextDecoder | undefined {
 /** The input, turned into UTF-8 if `decoder` or a byte-order mark says that it is something else. */
 export async function* textInput(input: AsyncIterable<Buffer>, given?: TextDecoder): AsyncGenerator<Buffer> {
   let decoder = given
+  let checker: TextDecoder | undefined = decoderFor('utf-8')
   let front: Buffer | undefined = given ? undefined : Buffer.alloc(0)
   const convert = (bytes: Buffer, stream: boolean): Buffer => {
     try {
-      return decoder ? Buffer.from(decoder.decode(bytes, { stream })) : bytes
+      if (decoder) return Buffer.from(decoder.decode(bytes, { stream }))
+      checker?.decode(bytes, { stream })
     } catch {
-      throw badText(`the input is not valid ${decoder?.encoding}`)
+      if (decoder) throw badText(`the input is not valid ${decoder.encoding}`)
+      warn('the input is not UTF-8, and is stored as it is: --encoding converts it')
+      checker = undefined
     }
+    return bytes
   }
   for await (let bytes of input) {
     if (front !== undefined) {

@@ -80,7 +80,7 @@ async function work(disk, process, model) {
   let log
   try {
     for (let session = 0; session < 2; session++) {
-      log = await openIn(process, model.options)
+      log = await openIn(process, model.options, { commitsUntilBusy: 1 })
       stopFollowing ??= await follow(disk, model)
       for (let round = 0; round < 5; round++) {
         const batches = Array.from({ length: 1 + random(3) }, () =>
@@ -120,6 +120,10 @@ async function checkAftermath(disk, model, least) {
   const process = disk.process()
   const log = await openIn(process, { segmentBytes: SEGMENT_BYTES })
   const end = await model.check(log, least)
+  assert.deepEqual(
+    await directoryIn(process).bases(),
+    (await log.stat()).segments.map((each) => each.firstOffset),
+  )
   assert.equal(await log.append('after'), end)
   process.kill()
   disk.cutPower()

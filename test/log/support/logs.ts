@@ -11,7 +11,7 @@ export const newDisk = (seed = 1) => new SimulatedDisk(seededRandom(seed))
 
 /** The log's directory, as `process` sees it. */
 export const directoryIn = (process, platform = {}, path = LOG) =>
-  new Directory(path, { disk: process.disk, ...POOLS, now: Date.now, ...platform })
+  new Directory(path, { disk: process.disk, ...POOLS, commitsUntilBusy: 128, now: Date.now, ...platform })
 
 export const openIn = (process, options?, platform?) =>
   MessageLog._open(directoryIn(process, platform), options)
