@@ -122,7 +122,7 @@ export const rows = [
   },
   {
     id: 'lines-non-ascii',
-    title: 'The same with non-ASCII text in each line',
+    title: 'Lines with non-ASCII text as strings, by callback',
     ...linesByCallback('Zoë 世界'),
   },
   {
@@ -140,7 +140,7 @@ export const rows = [
   },
   {
     id: 'stream-frames-1k',
-    title: 'The same with 1 KiB frames',
+    title: '1 KiB frames as Buffers, through a Transform',
     ...framesByTransform(1024, 8192),
   },
   {

@@ -31,6 +31,21 @@ export function copyBytes(
   else for (let i = 0; i < count; i++) target[at + i] = source[start + i]
 }
 
+/** Up to this many bytes, `copyWords` beats a native copy. */
+export const LONGEST_WORD_COPY = 192
+
+export function copyWords(
+  target: DataView,
+  at: number,
+  source: DataView,
+  start: number,
+  count: number,
+): void {
+  let i = 0
+  for (; i + 4 <= count; i += 4) target.setInt32(at + i, source.getInt32(start + i, true), true)
+  for (; i < count; i++) target.setUint8(at + i, source.getUint8(start + i))
+}
+
 /** Stops `postMessage(view, [view.buffer])` from detaching memory that ropes still use. */
 export function forbidTransfer(memory: ArrayBufferLike): void {
   try {

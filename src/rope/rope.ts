@@ -1,3 +1,4 @@
+import { copyWords, LONGEST_WORD_COPY } from './bytes.js'
 import { Chain } from './chain.js'
 import {
   type ByteOrder,
@@ -131,6 +132,13 @@ export class Rope extends ReadableRope {
       return this
     }
     const count = this._checkSource(source)
+    const tail = this._tail
+    if (count <= LONGEST_WORD_COPY && source._at + count <= source._stop && tail.end + count <= tail.stop) {
+      copyWords(tail.writeView, tail.end, source._view, source._at, count | 0)
+      tail.end += count | 0
+      source._at += count | 0
+      return this
+    }
     const aliased = source._keepsBytes() || !(source instanceof Rope)
     source._chain.each(source._require(0), count, source._link, (chunk, start, end) => {
       if (isWorthLinking(chain, chunk, end - start)) chain.link(chunk.share(aliased), start, end)

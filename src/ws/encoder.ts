@@ -33,9 +33,6 @@ export interface WebSocketEncoderOptions {
   fragmentSize?: number
 }
 
-// Up to here, moving a payload word by word is quicker than `append`.
-const LONGEST_LOOP_COPY = 128
-
 // Keys are drawn in batches: a call for each would cost more than the rest of a small frame.
 const keys = new Int32Array(1024)
 let keysLeft = 0
@@ -212,10 +209,5 @@ function checkText(state: number, data: WebSocketData, size: number): number {
 
 function writePayload(rope: Rope, data: WebSocketData): Rope {
   if (typeof data === 'string') return rope.writeString(data)
-  if (!(data instanceof RopeReader)) return rope.writeBytes(data)
-  let left = data.length
-  if (left > LONGEST_LOOP_COPY) return rope.append(data)
-  for (; left >= 4; left -= 4) rope.writeInt32LE(data.readInt32LE())
-  for (; left > 0; left--) rope.writeUInt8(data.readUInt8())
-  return rope
+  return data instanceof RopeReader ? rope.append(data) : rope.writeBytes(data)
 }

@@ -53,6 +53,12 @@ describe.each(READERS)('%s', (_name, open) => {
     expect(kept.map(String)).toEqual(['quick', 'fox', 'the ', 'quick ', 'brown ', TEXT.slice(16)])
   })
 
+  test('is drained by append, whatever its length', (reader) => {
+    const rope = Rope.from('>')
+    for (const count of [0, 1, 3, 4, 9]) reader.withLimit(count, (part) => rope.append(part))
+    expect([rope.append(reader).toString(), reader.length]).toEqual([`>${TEXT}`, 0])
+  })
+
   test('copies as much as fits', (reader) => {
     const target = Buffer.from('........')
     expect([reader.copyTo(target, 1, 4, 9), reader.copyTo(target, 6, 16)]).toEqual([5, 2])
