@@ -70,7 +70,6 @@ export class Pending {
     const batch = open && open.body.length + size <= this.sharedSize ? open : new PendingBatch(this.platform)
     const start = batch.body.writePosition
     try {
-      if (batch !== open) batch.body.ensureRoom(size)
       for (let i = 0; i < messages.length; i++) copyMessage(batch.body, messages[i])
     } catch (error) {
       // Out of memory, say. Half a message would spoil the batch for the appends that share it.
