@@ -1,7 +1,7 @@
-import { TextDecoder } from 'node:util'
 import { NEED_MORE, Rope, Tokenizer } from '../../index.js'
 import { JOINED, QUOTED, type Words } from '../records/words.js'
 import { limitError, syntaxError } from './errors.js'
+import { Utf16Decoder } from './utf16.js'
 
 // Room for 65,535 bytes of data, each as \DDD.
 const MAX_WORD_SIZE = 256 * 1024
@@ -9,13 +9,15 @@ const MAX_WORD_SIZE = 256 * 1024
 const MAX_ENTRY_SIZE = 1024 * 1024
 const SNIFF_SIZE = 4
 const BOM = '\xef\xbb\xbf'
+// Takes the place of a broken character, so that the tokenizer gets as far as its line.
+const STAND_IN = '?'
 const SYNTAX = { masterFile: true, newlines: true, maxLength: MAX_WORD_SIZE }
 
 /** The decoder that the first bytes of a file call for. Any encoding that extends ASCII needs none. */
-function decoderFor(head: Buffer): TextDecoder | null {
+function decoderFor(head: Buffer): Utf16Decoder | null {
   const mark = head.toString('hex', 0, SNIFF_SIZE)
-  if (mark.startsWith('feff')) return new TextDecoder('utf-16be', { fatal: true })
-  if (mark.startsWith('fffe') && mark !== 'fffe0000') return new TextDecoder('utf-16le', { fatal: true })
+  if (mark.startsWith('feff')) return new Utf16Decoder(true)
+  if (mark.startsWith('fffe') && mark !== 'fffe0000') return new Utf16Decoder(false)
   if (head.subarray(0, SNIFF_SIZE).includes(0))
     throw syntaxError('this is binary, UTF-32, or UTF-16 with no byte-order mark: save it as UTF-8')
   return null
@@ -28,7 +30,7 @@ export class ZoneInput {
   private readonly tokens = new Tokenizer(this.rope, SYNTAX)
   /** The first bytes, until there are enough to tell the encoding. */
   private head: Buffer | null = Buffer.alloc(0)
-  private decoder: TextDecoder | null = null
+  private decoder: Utf16Decoder | null = null
   private entryIsOpen = false
 
   constructor(name: string | undefined) {
@@ -42,7 +44,7 @@ export class ZoneInput {
 
   /** Copies the bytes. */
   write(bytes: Uint8Array): void {
-    if (this.head === null) this.decode(bytes, true)
+    if (this.head === null) this.decode(bytes, false)
     else {
       this.head = Buffer.concat([this.head, bytes])
       if (this.head.length >= SNIFF_SIZE) this.leaveHead(this.head)
@@ -51,8 +53,8 @@ export class ZoneInput {
 
   end(): void {
     if (this.head !== null) this.leaveHead(this.head)
-    this.decode(new Uint8Array(0), false)
-    this.tokens.end()
+    this.decode(new Uint8Array(0), true)
+    if (!this.decoder?.isBroken) this.tokens.end()
   }
 
   /** Gathers the next entry in `words`, over as many calls as it takes. False at the end of the file. */
@@ -62,7 +64,7 @@ export class ZoneInput {
     this.entryIsOpen = true
     for (;;) {
       const kind = tokens.scan()
-      if (kind === NEED_MORE) return NEED_MORE
+      if (kind === NEED_MORE) return this.decoder?.isBroken ? this.refuseEncoding(words) : NEED_MORE
       if (kind === 'bare' || kind === 'quoted') this.addWord(words, kind === 'quoted' ? QUOTED : 0)
       else if (kind === null || words.count > 0) break
     }
@@ -89,18 +91,23 @@ export class ZoneInput {
   private leaveHead(head: Buffer): void {
     this.head = null
     this.decoder = decoderFor(head)
-    this.decode(head, true)
+    this.decode(head, false)
   }
 
-  private decode(bytes: Uint8Array, stream: boolean): void {
-    if (this.decoder === null) {
-      this.rope.writeBytes(bytes)
-      return
+  private decode(bytes: Uint8Array, isLast: boolean): void {
+    if (this.decoder === null) this.rope.writeBytes(bytes)
+    else if (!this.decoder.isBroken) {
+      this.rope.writeString(this.decoder.decode(bytes, isLast))
+      if (this.decoder.isBroken) this.rope.writeString(STAND_IN)
     }
-    try {
-      this.rope.writeString(this.decoder.decode(bytes, { stream }))
-    } catch {
-      throw syntaxError('the text from here on is not valid UTF-16')
-    }
+  }
+
+  /** Throws, with {@link line} at the broken character. */
+  private refuseEncoding(words: Words): never {
+    // A comment may have swallowed the first stand-in.
+    this.rope.writeString(STAND_IN)
+    this.tokens.nextChar()
+    words.clear()
+    throw syntaxError('this line is not valid UTF-16')
   }
 }

@@ -322,3 +322,31 @@ test('wrong arguments are refused at once', () => {
   ]
   expect(calls.map(codeOf)).toEqual(calls.map(() => 'ERR_INVALID_ARGUMENT'))
 })
+
+describe.each(['LE', 'BE'])('UTF-16%s', (order) => {
+  const saved = (text) => {
+    const bytes = Buffer.from(`\ufeffa. TXT \u{1f600}\rb. TXT b\r${text}`, 'utf16le')
+    return order === 'BE' ? bytes.swap16() : bytes
+  }
+
+  test.each([
+    ['a word', saved('c. TXT \ud800 x\n'), 3],
+    ['quotes', saved('c. TXT (\n"x\udc00" )\n'), 4],
+    ['a comment', saved('\r\r; \udc00\nc. TXT c'), 5],
+    ['the start of a line', saved('\udc00'), 3],
+    ['the last character', saved('c. TXT c\ud800'), 3],
+    ['the last code unit', saved('c. TXT cc').subarray(0, -1), 3],
+  ])('broken in %s fails at that line, after the records before it', async (_, bytes, line) => {
+    for (const chunks of [[bytes], [...bytes].map((byte) => Buffer.of(byte))]) {
+      const seen = []
+      const reading = async () => {
+        for await (const record of readZone(Readable.from(chunks))) seen.push(record.data.strings[0])
+      }
+      await expect(reading()).rejects.toMatchObject({
+        code: 'ERR_ZONE_SYNTAX',
+        message: `line ${line}: this line is not valid UTF-16`,
+      })
+      expect(seen).toEqual(['\u{1f600}', 'b'])
+    }
+  })
+})
