@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../rope/checks.js'
+import { checkInteger, checkOptions, invalidArgument } from '../rope/checks.js'
 
 /** Settings for a `Tokenizer`. All syntax is off by default. */
 export interface TokenizerOptions {
@@ -60,6 +60,7 @@ export class Syntax {
   private readonly tables = new Map<string, Table>()
 
   constructor(options: TokenizerOptions) {
+    checkOptions(options)
     const {
       masterFile = false,
       quotes = masterFile,

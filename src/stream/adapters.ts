@@ -2,7 +2,7 @@
 import { Readable, Writable } from 'node:stream'
 import { checkRope } from '../framing/framing.js'
 import type { Rope } from '../rope/rope.js'
-import { checkNothingHeldBack, takeChunk } from './chunks.js'
+import { checkNothingHeldBack, checkOptions, takeChunk } from './chunks.js'
 import { highWaterMarkOf, type NodeStreamOptions, withSignal } from './stage-transform.js'
 
 /**
@@ -15,6 +15,7 @@ import { highWaterMarkOf, type NodeStreamOptions, withSignal } from './stage-tra
  */
 export function toReadable(rope: Rope, options?: NodeStreamOptions): Readable {
   checkRope(rope)
+  checkOptions(options)
   const readable = new Readable({
     highWaterMark: highWaterMarkOf(options),
     read() {
@@ -35,6 +36,7 @@ export function toReadable(rope: Rope, options?: NodeStreamOptions): Readable {
  */
 export function toWritable(rope: Rope, options?: NodeStreamOptions): Writable {
   checkRope(rope)
+  checkOptions(options)
   const writable = new Writable({
     highWaterMark: highWaterMarkOf(options),
     write(chunk: Buffer, _encoding, callback) {

@@ -2,7 +2,14 @@ import { type FramingOptions, maxLengthOf } from '../framing/framing.js'
 import { checkFunction } from '../rope/checks.js'
 import { RopeError } from '../rope/errors.js'
 import type { Rope } from '../rope/rope.js'
-import { addChunk, checkNothingHeldBack, cutShort, ropeFor, type StreamRopeOptions } from './chunks.js'
+import {
+  addChunk,
+  checkNothingHeldBack,
+  checkOptions,
+  cutShort,
+  ropeFor,
+  type StreamRopeOptions,
+} from './chunks.js'
 import { type NodeStreamOptions, StageTransform } from './stage-transform.js'
 import { type Emit, emitAll, type Stage } from './stages.js'
 
@@ -30,6 +37,7 @@ export interface RopeTransformOptions extends StreamRopeOptions, NodeStreamOptio
 export class RopeTransform extends StageTransform {
   /** @throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE for a wrong option, or with no `transform`. */
   constructor(options: RopeTransformOptions = {}) {
+    checkOptions(options)
     const { transform, flush } = options
     if (transform !== undefined || new.target === RopeTransform) checkFunction('transform', transform)
     if (flush !== undefined) checkFunction('flush', flush)

@@ -308,3 +308,7 @@ test('refuses wrong arguments', () => {
   expect(calls.map(codeOf)).toEqual(calls.map(() => 'ERR_INVALID_ARGUMENT'))
   expect(codeOf(() => new Tokenizer(new Rope(), { maxLength: 0 }))).toBe('ERR_OUT_OF_RANGE')
 })
+
+test.each([null, ',', 100])('%o in place of the options is refused, not ignored', (options) => {
+  expect(codeOf(() => new Tokenizer(new Rope(), options))).toBe('ERR_INVALID_ARGUMENT')
+})

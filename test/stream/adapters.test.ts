@@ -76,3 +76,7 @@ test.each([toReadable, toWritable])('a signal destroys the stream of %o', async 
   controller.abort()
   expect((await failure)[0].code).toBe('ABORT_ERR')
 })
+
+test.each([toReadable, toWritable])('%o refuses a signal in place of its options', (adapt) => {
+  expect(codeOf(() => adapt(ropeOf(''), AbortSignal.abort()))).toBe('ERR_INVALID_ARGUMENT')
+})

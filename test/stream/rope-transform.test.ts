@@ -146,3 +146,7 @@ test('a missing or wrong function is refused', async () => {
     { code: 'ERR_INVALID_ARGUMENT' },
   ])
 })
+
+test('options that are no object are refused', () => {
+  expect(codeOf(() => new RopeTransform(null))).toBe('ERR_INVALID_ARGUMENT')
+})

@@ -1,7 +1,7 @@
 // The canonical form and order of RFC 4034 section 6.
 import { classCode } from './codes.js'
 import { MAX_NAME_SIZE, parseName, splitLabels } from './name.js'
-import { checkRecord, type DnsRecord, recordOf } from './record.js'
+import { checkIterable, checkRecord, type DnsRecord, recordOf } from './record.js'
 import { typeNamed } from './types.js'
 import { dataBytes } from './wire.js'
 
@@ -85,10 +85,11 @@ export function compareRecords(a: DnsRecord, b: DnsRecord): number {
 
 /**
  * The same records in a new array, in the order of {@link compareRecords}; equal ones keep theirs. Much faster
- * than `sort` with that function, because each record is prepared once. Throws as it does.
+ * than `sort` with that function, because each record is prepared once.
+ * @throws As it does; ERR_INVALID_ARGUMENT unless `records` is iterable.
  */
 export function sortRecords<Given extends DnsRecord>(records: Iterable<Given>): Given[] {
-  return Array.from(records, (record) => new Ranked(record))
+  return Array.from(checkIterable(records), (record) => new Ranked(record))
     .sort((a, b) => a.compare(b))
     .map(({ record }) => record)
 }

@@ -1,5 +1,6 @@
+import { RopeError } from '../../index.js'
 import { className, type KnownType, type RecordClass, type RecordType } from './codes.js'
-import { within } from './errors.js'
+import { quote, within } from './errors.js'
 import { checkObject, type Field, NO_SIBLINGS } from './fields/field.js'
 import { checkInteger, MAX_UINT32 } from './fields/numbers.js'
 import { parseName } from './name.js'
@@ -84,9 +85,16 @@ export function createRecord<Type extends RecordType>(
   return checkRecord(recordOf(name, ttl, init.class ?? 'IN', type, data)) as DnsRecord<Type>
 }
 
+/** `Array.from` would take an async iterator, such as `readZone` gives, for an empty list. */
+export function checkIterable<Given>(records: Iterable<Given>): Iterable<Given> {
+  if (typeof records === 'object' && typeof records?.[Symbol.iterator] === 'function') return records
+  const message = `records must be an array or another synchronous iterable, not ${quote(records)}`
+  throw new RopeError('ERR_INVALID_ARGUMENT', message)
+}
+
 /**
  * The records of some types, in their order.
- * @throws ERR_DNS_RECORD for an unknown mnemonic.
+ * @throws ERR_DNS_RECORD for an unknown mnemonic; ERR_INVALID_ARGUMENT unless `records` is iterable.
  */
 export function filterRecords<Type extends RecordType>(
   records: Iterable<DnsRecord>,
@@ -94,6 +102,6 @@ export function filterRecords<Type extends RecordType>(
 ): DnsRecord<Type>[] {
   const names = new Set<string>(types.map((type) => typeNamed(type).type))
   const found: DnsRecord[] = []
-  for (const record of records) if (names.has(record.type)) found.push(record)
+  for (const record of checkIterable(records)) if (names.has(record.type)) found.push(record)
   return found as DnsRecord<Type>[]
 }

@@ -12,6 +12,8 @@ import {
   formatRdata,
   formatRecord,
   parseRecord,
+  readZone,
+  sortRecords,
   typeCode,
   typeName,
 } from 'ropebuf/dns'
@@ -338,4 +340,11 @@ test('IPv6 addresses are accepted and spelled as Node does', () => {
     if (isIPv6(text)) expect(`[${dataOf(`AAAA ${text}`).address}]`).toBe(new URL(`http://[${text}]`).hostname)
   })
   fc.assert(property, { seed: 1, numRuns: runs(4000) })
+})
+
+test('sorting or filtering what is no list of records is refused, not taken for an empty one', () => {
+  for (const records of [readZone('unread.zone'), parseRecord('a. A 192.0.2.1'), 'a. A 192.0.2.1', null]) {
+    expect(codeOf(() => sortRecords(records))).toBe('ERR_INVALID_ARGUMENT')
+    expect(codeOf(() => filterRecords(records, 'A'))).toBe('ERR_INVALID_ARGUMENT')
+  }
 })
