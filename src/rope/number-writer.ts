@@ -1,4 +1,8 @@
-import {
+import * as numbers from './numbers.js'
+import { Sink } from './sink.js'
+
+// V8 folds a constant into the fast path, but checks an import at every call.
+const {
   asBigInt64,
   asBigUInt64,
   asDouble,
@@ -11,8 +15,7 @@ import {
   asUInt16,
   asUInt24,
   asUInt32,
-} from './numbers.js'
-import { Sink } from './sink.js'
+} = numbers
 
 /** Writes fixed-width numbers. Each method throws ERR_OUT_OF_RANGE, writing nothing, for a value that does not fit. */
 export abstract class NumberWriter extends Sink {

@@ -33,9 +33,11 @@ export abstract class Sink {
   _putInt8(value: number): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 1 > tail.stop) return this._spillInt(value, 1, false)
-    tail.writeView.setUint8(at, value)
-    tail.end = at + 1
+    if (at + 1 > tail.stop) this._spillInt(value, 1, false)
+    else {
+      tail.end = at + 1
+      tail.writeView.setUint8(at, value)
+    }
     return this
   }
 
@@ -43,9 +45,11 @@ export abstract class Sink {
   _putInt16(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 2 > tail.stop) return this._spillInt(value, 2, little)
-    tail.writeView.setUint16(at, value, little)
-    tail.end = at + 2
+    if (at + 2 > tail.stop) this._spillInt(value, 2, little)
+    else {
+      tail.end = at + 2
+      tail.writeView.setUint16(at, value, little)
+    }
     return this
   }
 
@@ -63,9 +67,11 @@ export abstract class Sink {
   _putInt32(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 4 > tail.stop) return this._spillInt(value, 4, little)
-    tail.writeView.setInt32(at, value, little)
-    tail.end = at + 4
+    if (at + 4 > tail.stop) this._spillInt(value, 4, little)
+    else {
+      tail.end = at + 4
+      tail.writeView.setInt32(at, value, little)
+    }
     return this
   }
 
@@ -86,9 +92,11 @@ export abstract class Sink {
   _putFloat32(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 4 > tail.stop) return this._spillFloat(value, 4, little)
-    tail.writeView.setFloat32(at, value, little)
-    tail.end = at + 4
+    if (at + 4 > tail.stop) this._spillFloat(value, 4, little)
+    else {
+      tail.end = at + 4
+      tail.writeView.setFloat32(at, value, little)
+    }
     return this
   }
 
@@ -96,9 +104,11 @@ export abstract class Sink {
   _putFloat64(value: number, little: boolean): this {
     const tail = this._tail
     const at = tail.end
-    if (at + 8 > tail.stop) return this._spillFloat(value, 8, little)
-    tail.writeView.setFloat64(at, value, little)
-    tail.end = at + 8
+    if (at + 8 > tail.stop) this._spillFloat(value, 8, little)
+    else {
+      tail.end = at + 8
+      tail.writeView.setFloat64(at, value, little)
+    }
     return this
   }
 

@@ -1,4 +1,4 @@
-import { constants } from 'node:buffer'
+import { Buffer, constants } from 'node:buffer'
 import { RopeError } from './errors.js'
 import type { Link } from './link.js'
 
@@ -9,6 +9,9 @@ export const MAX_BYTES_PER_UNIT = 3
 const LONGEST_LOOP_ENCODE = 40
 // From 13 characters on, V8 joins strings lazily, and the reader of the result would pay for it.
 const LONGEST_LOOP_DECODE = 12
+const SHORTEST_ASCII_CHECK = 1024
+// Counting bytes is slow for text with wide characters. For a string without any, V8 answers this without looking.
+const WIDE = /[\u0100-\uffff]/
 
 /** Encodes `text` at `at` in an open link, where the caller has made sure that it fits. Returns the byte count. */
 export function encodeText(tail: Link, at: number, text: string, encoding: BufferEncoding): number {
@@ -24,7 +27,13 @@ export function encodeText(tail: Link, at: number, text: string, encoding: Buffe
 }
 
 function encodeNatively(tail: Link, at: number, text: string, encoding: BufferEncoding): number {
-  return tail.bytes.write(text, at, text.length * MAX_BYTES_PER_UNIT, encoding)
+  return tail.bytes.write(text, at, text.length * MAX_BYTES_PER_UNIT, fastestEncoding(text, encoding))
+}
+
+/** Long ASCII text is the same in Latin-1, which is a plain copy: a third faster, even with the check. */
+function fastestEncoding(text: string, encoding: BufferEncoding): BufferEncoding {
+  if (encoding !== 'utf8' || text.length < SHORTEST_ASCII_CHECK || WIDE.test(text)) return encoding
+  return Buffer.byteLength(text) === text.length ? 'latin1' : encoding
 }
 
 /** Encodes `text` from index `from` on, a lone surrogate as U+FFFD. Returns the index after the last byte. */
@@ -56,7 +65,7 @@ function encodeUtf8(view: DataView, start: number, text: string, from: number): 
 /** Tries to encode `text` as UTF-8 in `room` bytes that may be too few. Returns the byte count, or -1. */
 export function encodeIfItFits(bytes: Buffer, at: number, room: number, text: string): number {
   if (text.length + 4 > room) return -1
-  const size = bytes.write(text, at, room)
+  const size = bytes.write(text, at, room, fastestEncoding(text, 'utf8'))
   // With room for one more character of any size, nothing was left out.
   return size + 4 <= room ? size : -1
 }

@@ -11,8 +11,11 @@ import {
 import { RopeError } from './errors.js'
 import { NumberWriter } from './number-writer.js'
 import { type FormatValues, packValues, planOf } from './pack.js'
-import { encodeIfItFits, encodeText, fitsStage, MAX_BYTES_PER_UNIT, textStage } from './text.js'
+import * as texts from './text.js'
 import { encodeVarint, MAX_VARINT_SIZE, toZigZag } from './varint.js'
+
+// Constants, for the reason given in number-writer.ts.
+const { encodeIfItFits, encodeText, fitsStage, MAX_BYTES_PER_UNIT, textStage } = texts
 
 /**
  * Everything that writes: a {@link Rope}, a {@link Reservation}, a {@link FixedWriter} and the result of
@@ -109,7 +112,7 @@ export abstract class RopeWriter extends NumberWriter {
     const at = tail.end
     if (at + 4 + mostBytes(text, encoding) > tail.stop) return this._putText(text, encoding, true)
     const size = encodeText(tail, at + 4, text, encoding)
-    tail.writeView.setUint32(at, size, this._little)
+    tail.writeView.setInt32(at, size, this._little === true)
     tail.end = at + 4 + size
     return this
   }
@@ -175,6 +178,6 @@ export abstract class RopeWriter extends NumberWriter {
 /** Checks a string write's arguments, and returns the most bytes that it can take. */
 function mostBytes(text: string, encoding: BufferEncoding): number {
   if (typeof text !== 'string') throw invalidArgument('text', 'a string', text)
-  checkEncoding(encoding)
+  if (encoding !== 'utf8') checkEncoding(encoding)
   return text.length * MAX_BYTES_PER_UNIT
 }

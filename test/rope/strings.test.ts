@@ -46,6 +46,12 @@ it('text that ends within a few bytes of the room that is left is written whole 
   }
 })
 
+it.each(['a', '\x80', 'é', 'Ā', '😀'])('long ASCII text that ends in %j is UTF-8', (last) => {
+  const value = 'a'.repeat(2000) + last
+  for (const size of [2100, 8000])
+    expect(ropeOf('>', size).writeString(value).toBuffer()).toEqual(Buffer.from(`>${value}`))
+})
+
 it('a string of megabytes crosses chunks intact', () => {
   const value = 'grüße 😀 '.repeat(200_000)
   expect(new Rope().writePrefixedString(value).readPrefixedString() === value).toBe(true)
