@@ -48,6 +48,8 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   /** What the next delivery has to wait for. */
   private wait: Promise<unknown> | undefined
   private lastSend: Promise<void> | undefined
+  /** What every send rejects with once closing has begun. */
+  private refusal: RopeError | undefined
   private repliesUntil = 0
   private timer: NodeJS.Timeout | undefined
   private closing = false
@@ -58,7 +60,7 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
 
   /** @internal */
   constructor(conn: Connection<S>, role: WebSocketRole, protocol: string, settings: Settings) {
-    super()
+    super({ captureRejections: true })
     this.protocol = protocol
     this.socket = conn.socket
     this.conn = conn
@@ -68,14 +70,15 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     const handlers: WebSocketHandlers = {
       message: (payload, isBinary) => this.onPayload(payload, isBinary),
       ping: (bytes) => this.onPing(bytes),
-      pong: (bytes) => this.emit('pong', bytes),
+      pong: (bytes) => this.onPong(bytes),
       close: (code, reason) => this.onCloseFrame(code, reason),
     }
     conn.onData((input) => this.read(input, handlers), { maxLength: Infinity })
     conn.on('end', () => this.beginClosing())
     conn.on('close', (error) => this.onClosed(error))
     // A message that nobody takes would otherwise keep the socket of a departed peer open for ever.
-    conn.socket.on('end', () => this.handler === null && this.startCloseTimer())
+    if (conn.socket.readableEnded) this.startCloseTimer()
+    else conn.socket.on('end', () => this.handler === null && this.startCloseTimer())
   }
 
   /** Whether messages can still be sent. */
@@ -107,7 +110,7 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
    * @throws ERR_INVALID_ARGUMENT for data of a wrong kind, or text that is not UTF-8.
    */
   send(data: WebSocketData, isBinary?: boolean): Promise<void> {
-    if (!this.open) return refusal()
+    if (!this.open) return this.refuse()
     this.encoder.message(this.conn.output, data, isBinary)
     this.lastSend = this.conn.flush()
     return this.lastSend
@@ -118,7 +121,7 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
    * @throws ERR_OUT_OF_RANGE past 125 bytes.
    */
   ping(data?: WebSocketData): Promise<void> {
-    if (!this.open) return refusal()
+    if (!this.open) return this.refuse()
     this.encoder.ping(this.conn.output, data)
     return this.conn.flush()
   }
@@ -137,6 +140,18 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   destroy(error?: Error): void {
     this.parser.stop()
     this.conn.destroy(error)
+  }
+
+  /** @internal An async listener has rejected. */
+  override [EventEmitter.captureRejectionSymbol](error: unknown, ..._event: unknown[]): void {
+    this._failWith(error)
+  }
+
+  private refuse(): Promise<void> {
+    this.refusal ??= new RopeError('ERR_CONNECTION_CLOSED', 'the WebSocket is closing or closed')
+    const promise = Promise.reject(this.refusal)
+    promise.catch(ignore)
+    return promise
   }
 
   private read(input: Rope, handlers: WebSocketHandlers): Promise<unknown> | undefined {
@@ -181,6 +196,11 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     this.limitReplies()
   }
 
+  private onPong(bytes: Buffer): void {
+    this.emit('pong', bytes)
+    this.limitReplies()
+  }
+
   private onCloseFrame(code: number, reason: string): void {
     this.code = code
     this.reason = reason
@@ -190,6 +210,8 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   /** @internal Closes because of the peer's fault, or because the user's code threw. */
   _failWith(thrown: unknown): void {
     const error = asError(thrown)
+    // A reply that came too late is no reason to give up the close handshake.
+    if (error === this.refusal) return
     const late = this.done || this.conn.closed
     const code = error instanceof WebSocketError ? error.closeCode : INTERNAL_ERROR
     this.finishWith(isCloseCode(code) ? code : INTERNAL_ERROR, '')
@@ -245,10 +267,4 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
 
 function isThenable(value: unknown): boolean {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
-}
-
-function refusal(): Promise<void> {
-  const promise = Promise.reject(new RopeError('ERR_CONNECTION_CLOSED', 'the WebSocket is closing or closed'))
-  promise.catch(ignore)
-  return promise
 }

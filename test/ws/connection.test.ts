@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest'
 import { whenSteady } from '../net/support.js'
 import { codeOf, poisonedPool, seededRandom } from '../support/common.js'
 import { CASES } from './cases.js'
-import { echo, endOf, pair, serve, until, warnings } from './support.js'
+import { echo, endOf, pair, rawClient, serve, until, warnings } from './support.js'
 import { BINARY, CLOSE, closeBody, event, PING, PONG, TEXT, wireFor } from './wire.js'
 
 const MIB = 2 ** 20
@@ -108,6 +108,31 @@ describe.each(['server', 'client'])('as a %s', (role) => {
     peer.socket.end()
     expect([await end, heard, ws.open]).toEqual([[4001, 'ok'], ['crossed'], false])
     expect(sentTo(peer)).toEqual([[TEXT, 'last'], event(CLOSE, closeBody(4000, 'bye'))])
+  })
+
+  it.each([
+    ['returns', (ws, word) => ws.send(word)],
+    ['awaits', async (ws, word) => void (await ws.send(word))],
+  ])('finishes the close handshake when a handler %s a send that came too late', async (_title, reply) => {
+    const { ws, peer, end } = await pair(role)
+    const heard = []
+    ws.onMessage((payload) => reply(ws, `${heard.push(payload.readString())}`))
+    ws.close()
+    peer.send(text('a'), text('b'), close(4001, 'ok'))
+    peer.socket.end()
+    expect([await end, heard]).toEqual([
+      [4001, 'ok'],
+      ['a', 'b'],
+    ])
+  })
+
+  it('closes with 1011 when an async listener rejects', async () => {
+    const { ws, peer, end } = await pair(role)
+    ws.on('pong', () => Promise.reject(new Error('mine')))
+    peer.send({ opcode: PONG })
+    await peer.ended
+    peer.socket.end()
+    expect([sentTo(peer), await end]).toEqual([[event(CLOSE, closeBody(1011))], [1006, '', 'mine']])
   })
 
   it('closes cleanly past messages that have no handler', async () => {
@@ -239,11 +264,13 @@ describe.each(['server', 'client'])('as a %s', (role) => {
   it.each([
     ['pings', { opcode: PING, payload: Buffer.alloc(125) }, 200_000, 127],
     ['small requests for large replies', text('?'), 400, 100_010],
+    ['pongs', { opcode: PONG }, 400, 100_010],
   ])(
     'stays bounded under %s whose answers are not read, and loses none',
     async (_title, frame, count, size) => {
       const { ws, peer } = await pair(role)
-      ws.onMessage(() => ws.send(Buffer.alloc(100_000)))
+      const reply = () => ws.send(Buffer.alloc(100_000))
+      ws.onMessage(reply).on('pong', reply)
       let received = 0
       peer.socket
         .removeAllListeners('data')
@@ -257,6 +284,24 @@ describe.each(['server', 'client'])('as a %s', (role) => {
       await until(() => received === count * (size + (role === 'client' ? 4 : 0)))
     },
   )
+})
+
+it('gives up on a peer that left a message, and left, before it was allowed in', async () => {
+  const ends = []
+  const allow = ({ socket }) => until(() => socket.readableEnded)
+  const url = await serve((ws) => ends.push(endOf(ws)), { allow, closeTimeout: 50 })
+  rawClient(url, { early: wireFor('server', [text('a')]) }).socket.end()
+  expect(await until(() => ends.length > 0 && ends[0])).toEqual([1006, '', 'ERR_WS_CLOSE_TIMEOUT'])
+})
+
+it('a client with a high enough highWaterMark can answer many large echoes at once', async () => {
+  const ws = await connectWebSocket(await serve(echo), { highWaterMark: 32 * MIB })
+  let echoes = 0
+  ws.onMessage((payload) => ++echoes <= 8 && ws.send(payload))
+  for (let i = 0; i < 8; i++) ws.send(Buffer.alloc(4 * MIB))
+  await until(() => echoes === 16)
+  ws.close()
+  expect(await endOf(ws)).toEqual([1000, ''])
 })
 
 it('a client that uploads without waiting is not stalled by pings or echoes', async () => {
