@@ -13,8 +13,10 @@ export class Assembly {
   missing = 0
   /** Whether the current frame is the message's last. */
   final = false
-  /** The bytes of headers and control frames between its pieces. */
+  /** What links may keep alive beside the payload: headers, control frames and the empty ends of chunks. */
   overhead = 0
+  /** The bytes linked since the input last ran out. */
+  private linked = 0
   private key = 0
   private textState = BETWEEN
 
@@ -40,6 +42,12 @@ export class Assembly {
       return badText('text that ends in mid-character')
   }
 
+  /** The input has run out, so the next piece may start a new chunk however empty the last one is. */
+  pause(): void {
+    if (this.linked > 0) this.overhead += Math.max(0, this.payload.pool.chunkSize - this.linked)
+    this.linked = 0
+  }
+
   private addBytes(rope: Rope, count: number): void {
     for (let i = 0; i < count && this.textState !== INVALID; i++) {
       this.key = (this.key << 8) | (this.key >>> 24)
@@ -55,9 +63,12 @@ export class Assembly {
     const bits = 8 * (count % 4)
     this.key = (key << bits) | (key >>> (32 - bits))
     if (!this.isBinary) this.textState = checkReader(this.textState, piece, count)
-    // A link keeps its whole chunk alive, so pieces spread thinly among other frames are copied.
-    if (this.overhead <= this.payload.length + count) this.payload.append(piece)
-    else copyInto(this.payload, piece)
+    // A link keeps its whole chunk alive, so pieces spread thinly among other frames or over reads are copied.
+    const isLast = this.final && count === this.missing
+    if (isLast || this.overhead <= this.payload.length + count) {
+      this.payload.append(piece)
+      this.linked += count
+    } else copyInto(this.payload, piece)
     piece.clear()
   }
 }

@@ -94,6 +94,7 @@ export class WebSocketParser {
           assembly !== null && assembly.missing > 0 ? this.assemble(rope, assembly) : this.readFrame(rope)
       }
       if (this.closed) rope.skip(rope.length)
+      this.assembly?.pause()
     } finally {
       this.running = false
       this.handlers = NO_HANDLERS

@@ -247,6 +247,20 @@ describe.each(['server', 'client'])('as a %s', (role) => {
     expect([sentTo(peer), (await end).length]).toEqual([[event(CLOSE, closeBody(code))], 3])
   })
 
+  it.each(['send', 'ping'])(
+    'lets the event loop turn during a loop of awaited calls to %s',
+    async (method) => {
+      const { ws } = await pair(role)
+      for (let round = 0; round < 2; round++) {
+        let turned = false
+        let count = 0
+        setImmediate(() => (turned = true))
+        for (; !turned && count < 1000; count++) await ws[method]('x')
+        expect(count).toBeLessThan(200)
+      }
+    },
+  )
+
   it('holds up a sender until the peer reads', async () => {
     const { ws, peer } = await pair(role)
     peer.socket.removeAllListeners('data').pause()

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { Rope, RopeError } from 'ropebuf'
 import { WebSocketError, WebSocketParser } from 'ropebuf/ws'
 import { expect, it } from 'vitest'
-import { codeOf, runs, seededBytes } from '../support/common.js'
+import { codeOf, poisonedPool, runs, seededBytes } from '../support/common.js'
 import {
   BINARY,
   CLOSE,
@@ -265,3 +265,23 @@ it('refuses wrong arguments', () => {
   expect(wrong.map(codeOf)).toEqual(wrong.map(() => 'ERR_INVALID_ARGUMENT'))
   expect(codeOf(() => new WebSocketParser({ role: 'server', maxLength: -1 }))).toBe('ERR_OUT_OF_RANGE')
 })
+
+it.each([5000, 17_000])(
+  'a message that arrives %i bytes at a time does not keep a chunk for each read',
+  (size) => {
+    const pool = poisonedPool(65_536)
+    const payload = Buffer.alloc(2 ** 21, 'abcdefg')
+    const wire = wireFor('server', [{ opcode: BINARY, payload }])
+    const [parser, rope] = [new WebSocketParser({ role: 'server' }), new Rope({ pool })]
+    const seen = []
+    const message = (reader) => seen.push(pool.stats.inUse, reader.readBytes().equals(payload))
+    for (let at = 0; at < wire.length; ) {
+      const count = wire.copy(rope.getWriteChunk(), 0, at, at + size)
+      rope.commit(count)
+      at += count
+      parser.parse(rope, { message })
+    }
+    expect(seen[1]).toBe(true)
+    expect(seen[0]).toBeLessThan(80)
+  },
+)
