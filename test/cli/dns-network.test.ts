@@ -78,7 +78,10 @@ test('a cut transfer and a silent server exit with 1', async () => {
     socket?.end()
   })
   expect(await askAt(port, 'mx a. --timeout 0.3 --attempts 1')).toEqual(failure(1, /no response in 300 ms/))
-  expect(await askAt(port, 'axfr a')).toEqual(failure(1, /closed before the response was complete/))
+  expect(await askAt(port, 'axfr a')).toEqual({
+    ...failure(1, /closed before the response was complete/),
+    stdout: expect.stringMatching(/^a\.\t.*SOA.*\n$/),
+  })
   expect(seen.length).toBeLessThanOrEqual(2)
 })
 

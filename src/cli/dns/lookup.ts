@@ -127,10 +127,13 @@ ${SERVER_HELP}`,
     const { values: flags, positionals } = parseCommand(args, SERVER_OPTIONS, ['ZONE'])
     const zone = argument(() => parseName(positionals[0]))
     const records: DnsRecord[] = []
-    for await (const record of (await resolverFor(flags)).transfer(zone)) {
-      if (records.push(record) === LINES_PER_WRITE) await printRecords(records.splice(0))
+    try {
+      for await (const record of (await resolverFor(flags)).transfer(zone)) {
+        if (records.push(record) === LINES_PER_WRITE) await printRecords(records.splice(0))
+      }
+    } finally {
+      if (records.length > 0) await printRecords(records)
     }
-    await printRecords(records)
     return 0
   },
 }

@@ -45,7 +45,7 @@ export function checkPort(port: number): number {
 }
 
 export function parseServer(text: string, defaultPort = 53): Server {
-  const match = WITH_PORT.exec(text)
+  const match = typeof text === 'string' ? WITH_PORT.exec(text) : null
   const address = match === null ? text : (match[1] ?? match[2])
   const family = typeof text === 'string' ? isIP(address) : 0
   if (family === 0) throw invalidArgument('a server', 'an IP address, with or without a port', text)

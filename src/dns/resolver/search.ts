@@ -27,7 +27,7 @@ export function mostTelling(responses: DnsMessage[]): DnsMessage {
 
 /** The answers of the type and class that were asked for, at the end of any aliases. Others are unasked for. */
 export function recordsAskedFor({ questions: [question], answers }: DnsMessage): DnsRecord[] {
-  const inClass = answers.filter((record) => record.class === question.class)
+  const inClass = answers.filter((record) => question.class === 'ANY' || record.class === question.class)
   const aliases = new Map(
     filterRecords(inClass, 'CNAME').map(({ name, data }) => [name.toLowerCase(), data.target.toLowerCase()]),
   )

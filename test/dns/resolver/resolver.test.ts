@@ -322,3 +322,15 @@ describe('the search list', () => {
     expect((await resolver.query('a', 'A')).questions[0].name).toBe(name)
   })
 })
+
+test('a question of class ANY gives the records of every class', async () => {
+  const [resolver] = await setUp([answer])
+  expect(await ask(resolver, { class: 'ANY' })).toEqual(answers)
+})
+
+test('a server that is not a string is a coded error', () => {
+  for (const server of [Symbol(), Object.create(null)])
+    expect(() => new Resolver({ servers: [server] })).toThrow(
+      expect.objectContaining({ code: 'ERR_INVALID_ARGUMENT' }),
+    )
+})
