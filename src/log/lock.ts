@@ -11,7 +11,8 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { codeOf, LogError, locked } from './errors.js'
 
-export type Unlock = () => Promise<void>
+/** Releases the lock. Where that is a file, `isLost` says whether someone has removed it. */
+export type Unlock = (() => Promise<void>) & { isLost?(): boolean }
 
 const ATTEMPTS = 20
 const LONGEST_SOCKET_PATH = 103
@@ -70,7 +71,8 @@ async function claim(directory: string, shortPath: string): Promise<Unlock | str
       if (!(await answers(join(shortPath, other)))) await rm(join(directory, other), { force: true })
       else if (other.endsWith('.lock')) rivals.push(other)
     }
-    if (rivals.length === 0) return unlock
+    if (rivals.length === 0)
+      return Object.assign(unlock, { isLost: () => !existsSync(join(directory, name)) })
   } catch (error) {
     // ENOENT: a rival removed the socket in the moment before it answered.
     if (codeOf(error) !== 'ENOENT' || !existsSync(directory)) {

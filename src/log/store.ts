@@ -82,7 +82,13 @@ export class Store {
     await this.directory.sync()
   }
 
+  /** Without the lock, another writer may have the log, or the directory may be gone. */
+  checkLock(): void {
+    if (this.unlock.isLost?.()) throw new Error('its lock has been removed')
+  }
+
   async markClosed(): Promise<void> {
+    this.checkLock()
     if (this.last.written.state !== CLOSED) await this.last.settle(CLOSED)
   }
 

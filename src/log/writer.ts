@@ -134,6 +134,7 @@ export class Writer implements Source {
         const { syncRequest, upkeepRequest, removalBound } = this
         this.syncRequest = this.upkeepRequest = undefined
         requests = [syncRequest, upkeepRequest]
+        this.store.checkLock()
         await this.writePending()
         if (syncRequest && this.store.unsynced) await this.commit()
         syncRequest?.resolve()

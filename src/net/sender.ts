@@ -7,6 +7,7 @@ import { Outcome } from './outcome.js'
 
 // TLS encrypts a whole write at once, and Node refuses one of 2 GiB.
 const LONGEST_WRITE = 16 * 1024 * 1024
+const FLUSHES_PER_TURN = 64
 
 /** What a sender tells its connection. */
 export interface SenderHost {
@@ -28,6 +29,7 @@ export class Sender {
   private writingUntil = 0
   /** Flushes under way, each with the position in `output` that it waits for. */
   private flushes: { until: number; outcome: Outcome }[] = []
+  private flushCount = 0
   private ending: Outcome | null = null
   private scheduled = false
 
@@ -136,7 +138,14 @@ export class Sender {
   private settleFlushes(): void {
     if (this.flushes.length === 0) return
     const until = this.output.length === 0 ? Infinity : this.writingUntil
-    while (this.flushes.length > 0 && this.flushes[0].until <= until) this.flushes.shift()?.outcome.resolve()
+    while (this.flushes.length > 0 && this.flushes[0].until <= until) {
+      const { resolve } = this.flushes[0].outcome
+      this.flushes.shift()
+      // A write to a quick peer completes at once, so a loop of awaited flushes would never let timers or sockets run.
+      if (++this.flushCount === FLUSHES_PER_TURN) setImmediate(() => (this.flushCount = 0))
+      if (this.flushCount >= FLUSHES_PER_TURN) setImmediate(resolve)
+      else resolve()
+    }
   }
 
   private readonly onWritten = (error?: Error | null): void => {

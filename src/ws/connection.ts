@@ -1,6 +1,5 @@
 import { EventEmitter } from 'node:events'
 import type { Duplex } from 'node:stream'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type Rope, RopeError, type RopeReader } from '../index.js'
 import type { Connection } from '../net/index.js'
 import { type WebSocketData, WebSocketEncoder } from './encoder.js'
@@ -24,7 +23,6 @@ export interface WebSocketEvents {
 type MessageHandler = (payload: RopeReader, isBinary: boolean) => unknown
 
 const INTERNAL_ERROR = 1011
-const WRITES_PER_TURN = 64
 
 function ignore(): void {}
 
@@ -52,8 +50,6 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   private lastSend: Promise<void> | undefined
   /** What every send rejects with once closing has begun. */
   private refusal: RopeError | undefined
-  private writes = 0
-  private turn: Promise<void> | undefined
   private repliesUntil = 0
   private timer: NodeJS.Timeout | undefined
   private closing = false
@@ -115,9 +111,8 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
    */
   send(data: WebSocketData, isBinary?: boolean): Promise<void> {
     if (!this.open) return this.refuse()
-    const wasIdle = this.conn.backlog === 0
     this.encoder.message(this.conn.output, data, isBinary)
-    this.lastSend = this.flush(wasIdle)
+    this.lastSend = this.conn.flush()
     return this.lastSend
   }
 
@@ -127,9 +122,8 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
    */
   ping(data?: WebSocketData): Promise<void> {
     if (!this.open) return this.refuse()
-    const wasIdle = this.conn.backlog === 0
     this.encoder.ping(this.conn.output, data)
-    return this.flush(wasIdle)
+    return this.conn.flush()
   }
 
   /**
@@ -151,20 +145,6 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
   /** @internal An async listener has rejected. */
   override [EventEmitter.captureRejectionSymbol](error: unknown, ..._event: unknown[]): void {
     this._failWith(error)
-  }
-
-  /** A write to a quick peer completes at once, so a loop of awaited sends would never let timers or other sockets run. */
-  private flush(wasIdle: boolean): Promise<void> {
-    if (wasIdle && ++this.writes === WRITES_PER_TURN) {
-      this.turn = nextTurn().then(() => {
-        this.writes = 0
-        this.turn = undefined
-      })
-    }
-    if (this.turn === undefined) return this.conn.flush()
-    const sent = this.conn.flush().then(() => this.turn)
-    sent.catch(ignore)
-    return sent
   }
 
   private refuse(): Promise<void> {

@@ -205,6 +205,17 @@ it('a connection handler that rejects after its connection has closed is still h
   await vi.waitFor(() => expect(errors).toEqual([failure]))
 })
 
+it('a loop of awaited flushes lets the event loop turn', async () => {
+  const conn = attach((await socketPair()).accepted)
+  let [flushes, turned] = [0, false]
+  setImmediate(() => (turned = true))
+  for (; !turned && flushes < 1000; flushes++) {
+    conn.output.writeUInt8(1)
+    await conn.flush()
+  }
+  expect(flushes).toBeLessThan(100)
+})
+
 it('a handler may return any thenable', async () => {
   const { dial } = await serve('TCP', {}, (conn) =>
     conn.onFrames(framing, () =>

@@ -10,6 +10,7 @@ import {
 import { foldRecord } from '../../dns/records/order.js'
 import { printRecord } from '../../dns/records/print.js'
 import { type Command, integerArgument, parseCommand, print, usageError, warn } from '../command.js'
+import { argument } from './usage.js'
 
 const HELP = `
 Usage: ropebuf dns read-zone [FILE] [options]
@@ -49,15 +50,6 @@ type Flags = ReturnType<typeof parseCommand<typeof OPTIONS>>['values']
 
 const DNSSEC_TYPES = ['RRSIG', 'NSEC', 'NSEC3']
 const LINES_PER_WRITE = 1024
-
-/** Reports a wrong value as wrong usage. */
-function argument<T>(parse: () => T): T {
-  try {
-    return parse()
-  } catch (error) {
-    throw usageError((error as Error).message)
-  }
-}
 
 function codesOf(types: string[]): Set<number> {
   return new Set(types.map((type) => argument(() => typeCode(/^\d+$/.test(type) ? Number(type) : type))))
