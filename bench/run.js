@@ -9,12 +9,12 @@ import { describeRow, summarize } from './support/summary.js'
 
 const { values: flags, positionals: filters } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '5' }, dry: { type: 'boolean' }, list: { type: 'boolean' } },
+  options: { rounds: { type: 'string' }, dry: { type: 'boolean' }, list: { type: 'boolean' } },
 })
 const worker = fileURLToPath(new URL('support/worker.js', import.meta.url))
 const allRows = await loadRows()
 const rows = allRows.filter(({ id }) => filters.length === 0 || filters.some((filter) => id.includes(filter)))
-if (rows.length === 0 || !(Number(flags.rounds) >= 1)) {
+if (rows.length === 0 || !(Number(flags.rounds ?? 1) >= 1)) {
   console.error(
     rows.length === 0 ? 'No row matches. See them with --list.' : '--rounds takes a number from 1.',
   )
@@ -27,12 +27,16 @@ function showProgress(text) {
 
 function measure(row, heading) {
   const samples = new Map(Object.keys(row.contenders).map((name) => [name, []]))
-  const rounds = Math.min(Number(flags.rounds), row.maxRounds ?? Infinity)
+  const started = performance.now()
+  // A quick row gets more rounds, which steadies its median.
+  const isDue = (round) =>
+    round <= (row.maxRounds ?? Infinity) &&
+    (flags.rounds ? round <= Number(flags.rounds) : round <= 5 || performance.now() - started < 30_000)
   let expected
   // Contenders take turns, so that a slow spell on the machine falls on all of them.
-  for (let round = 1; round <= rounds; round++) {
+  for (let round = 1; isDue(round); round++) {
     for (const [name, values] of samples) {
-      showProgress(`${heading} round ${round}/${rounds}: ${name}`)
+      showProgress(`${heading} round ${round}: ${name}`)
       const output = execFileSync(process.execPath, ['--expose-gc', worker, row.suite, row.id, name], {
         stdio: ['ignore', 'pipe', 'inherit'],
       })

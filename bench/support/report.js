@@ -14,7 +14,7 @@ const hardware = () =>
 function tableLine({ row, ours, others, fastestPeer, ratio, ratioSpread, verdicts }) {
   const lead = fastestPeer && `${figure(ratio)}x ±${Math.round(ratioSpread * 100)}%`
   const cells = [
-    `${row.title}<br>\`${row.id}\`, ${row.unit}`,
+    `${row.title}<br>\`${row.id}\`, ${row.unit}, ${ours.rounds} round${ours.rounds > 1 ? 's' : ''}`,
     withSpread(ours),
     others
       .map((other) => `${other.name}: ${withSpread(other)}${row.references.includes(other.name) ? ' †' : ''}`)

@@ -5,7 +5,12 @@ export const figure = (value) =>
 function statistics(name, values) {
   const sorted = values.toSorted((a, b) => a - b)
   const median = (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
-  return { name, median, spread: median === 0 ? 0 : (sorted.at(-1) - sorted[0]) / 2 / Math.abs(median) }
+  return {
+    name,
+    median,
+    rounds: values.length,
+    spread: median === 0 ? 0 : (sorted.at(-1) - sorted[0]) / 2 / Math.abs(median),
+  }
 }
 
 function judge(target, ours, fastestPeer, named) {
