@@ -64,11 +64,12 @@ const receiveRow = (label, size, megabytes, faster, extra = []) => ({
   title: `Receive and decode ${label} frames on an accepted TCP socket`,
   unit: 'CPU ms/GB',
   contenders: each(['ropebuf', ...Object.keys(PEER_DECODERS), ...Object.keys(BARE)], async (name) => {
-    await receiveOnce(name, size, megabytes)
+    for (const start = performance.now(); performance.now() - start < 3000; )
+      await receiveOnce(name, size, megabytes)
     return receiveOnce(name, size, megabytes)
   }),
   method:
-    "A second process sends 400 MiB of 64 B frames, or 2,000 MiB of larger ones, twice, and the second connection is measured: over the first gigabyte the JIT is still at work, and ropebuf's lead is smaller. Node's sockets read 64 KiB at a time; ropebuf grows to 256 KiB, so the floor is shown at both sizes.",
+    "A second process sends 400 MiB of 64 B frames, or 1,500 MiB of larger ones, on one connection after another, and the first to start after 3 seconds is measured. Over its first few gigabytes the JIT is still at work, and ropebuf takes up to twice the CPU. Node's sockets read 64 KiB at a time; ropebuf grows to 256 KiB, so the floor is shown at both sizes.",
   references: Object.keys(BARE),
   targets: [{ faster }, ...extra],
 })
@@ -179,12 +180,12 @@ function liveKilobytes() {
 
 export const rows = [
   receiveRow('64 B', 64, 400, 3),
-  receiveRow('1 KiB', 1024, 2000, 2.5, [
+  receiveRow('1 KiB', 1024, 1500, 2.5, [
     { within: 1.4, of: 'bare onread' },
     { within: 1.15, of: 'bare onread' },
     { within: 1.15, of: 'bare onread, 256 KiB reads' },
   ]),
-  receiveRow('16 KiB', 16_384, 2000, 2),
+  receiveRow('16 KiB', 16_384, 1500, 2),
   sendRow('64 B', 64, 600),
   sendRow('16 KiB', 16_384, 8000),
   latencyRow('tcp-latency-median', 'median', 0.5),

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream'
 import { BULK } from '../rope/pool.js'
 import { Rope } from '../rope/rope.js'
+import { moveOutRest } from '../rope/sharing.js'
 import { type ReadTarget, redirectReads } from './onread.js'
 
 // A socket always has a buffer waiting for its next read. Quiet sockets all wait on this one, and what
@@ -50,6 +51,9 @@ export class Receiver implements ReadTarget {
       input.append(this.landing)
     }
     const midMessage = this.onBytes()
+    // A chunk that nothing holds takes the next read too, from its start and while it is in the cache.
+    if (buffer !== parking && (input.length === 0 || (midMessage && moveOutRest(input, count >> 3))))
+      this.landing?.commit(0)
     // More is likely on its way after a full read, or a long one that ends in mid-message.
     const more = count === buffer.length || (count >= SHORTEST_BULK_READ && midMessage)
     this.bulkRead = more ? count : 0

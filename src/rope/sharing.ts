@@ -2,8 +2,9 @@
 import { copyBytes } from './bytes.js'
 import type { Chain } from './chain.js'
 import { Chunk } from './chunk.js'
-import type { Link } from './link.js'
+import { Link } from './link.js'
 import { MAX_CHUNK_SIZE } from './pool.js'
+import type { ReadableRope } from './readable-rope.js'
 
 /** Pieces shorter than this are copied: a link, and the chunk that it pins, would outweigh them. */
 export function shortestLinked(chain: Chain): number {
@@ -38,4 +39,21 @@ export function unshare(chain: Chain, position: number, count: number, near: Lin
     copyBytes(copy.bytes, copy.start, link.bytes, link.start, size)
     link.repoint(copy, copy.start, copy.start + size)
   }
+}
+
+/** If a rope holds only `most` bytes or fewer, of one chunk, copies them and lets go of it. Returns whether it did. */
+export function moveOutRest(rope: ReadableRope, most: number): boolean {
+  const { _chain: chain, _link: link, _at: at } = rope
+  const size = link.end - at
+  const kept = rope._keepsBytes() || rope._loans > 0 || rope._firstReservation !== null
+  if (kept || chain.count !== 1 || link !== chain.tail || size <= 0 || size > most) return false
+  // The pool takes this for an estimate, and may answer with a third of it.
+  const copy = chain.pool._acquire(3 * size)
+  chain.seal()
+  copyBytes(copy.bytes, copy.start, link.bytes, at, size)
+  // A new link, since a parser may remember indexes into the old one.
+  chain.insert(new Link(copy, copy.start, copy.start + size, link.base + at), link)
+  link.end = at
+  rope._moveTo(rope._base + at)
+  return true
 }

@@ -6,6 +6,7 @@ import { setInt24 } from './numbers.js'
  * What every kind of writer provides, and the unchecked writes built on that.
  *
  * A fast path writes into `_tail` while it stays within `_tail.stop`. All else goes through `_put`.
+ * `=== true` spares V8 a general test of truth, which takes a dozen instructions.
  */
 export abstract class Sink {
   /** @internal */
@@ -48,7 +49,7 @@ export abstract class Sink {
     if (at + 2 > tail.stop) this._spillInt(value, 2, little)
     else {
       tail.end = at + 2
-      tail.writeView.setUint16(at, value, little)
+      tail.writeView.setUint16(at, value, little === true)
     }
     return this
   }
@@ -70,7 +71,7 @@ export abstract class Sink {
     if (at + 4 > tail.stop) this._spillInt(value, 4, little)
     else {
       tail.end = at + 4
-      tail.writeView.setInt32(at, value, little)
+      tail.writeView.setInt32(at, value, little === true)
     }
     return this
   }
@@ -83,7 +84,7 @@ export abstract class Sink {
       scratchView.setBigInt64(0, value, little)
       return this._put(scratch, 0, 8)
     }
-    tail.writeView.setBigInt64(at, value, little)
+    tail.writeView.setBigInt64(at, value, little === true)
     tail.end = at + 8
     return this
   }
@@ -95,7 +96,7 @@ export abstract class Sink {
     if (at + 4 > tail.stop) this._spillFloat(value, 4, little)
     else {
       tail.end = at + 4
-      tail.writeView.setFloat32(at, value, little)
+      tail.writeView.setFloat32(at, value, little === true)
     }
     return this
   }
@@ -107,7 +108,7 @@ export abstract class Sink {
     if (at + 8 > tail.stop) this._spillFloat(value, 8, little)
     else {
       tail.end = at + 8
-      tail.writeView.setFloat64(at, value, little)
+      tail.writeView.setFloat64(at, value, little === true)
     }
     return this
   }
