@@ -46,7 +46,7 @@ export function locked(file: string): LogError {
 
 export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException)?.code
 
-export const isDamage = (error: unknown): error is LogError => codeOf(error) === 'ERR_LOG_DAMAGED'
+const isDamage = (error: unknown): error is LogError => codeOf(error) === 'ERR_LOG_DAMAGED'
 
 /** For `catch`: turns damage into a result, and throws anything else on. */
 export function asDamage(error: unknown): LogError {

@@ -4,7 +4,7 @@ import { crc32, type RopeReader } from '../index.js'
 export const VERSION = 1
 export const MANIFEST_NAME = 'ropebuf.manifest'
 export const MANIFEST_DRAFT_NAME = `${MANIFEST_NAME}.tmp`
-export const MANIFEST_SIZE = 40
+const MANIFEST_SIZE = 40
 export const MARK_SIZE = 64
 /** Each copy of the mark has a page to itself, so that no write can tear both. */
 export const MARK_POSITIONS = [0, 4096] as const

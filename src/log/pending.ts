@@ -14,7 +14,7 @@ const SHARED_BATCH_SIZE = 256 * 1024
 const CALL_COST = 128
 
 /** A batch in memory, and the promise that its appends wait on. */
-export class PendingBatch implements Batch {
+class PendingBatch implements Batch {
   readonly body: Rope
   readonly time: number
   readonly done: Promise<void>

@@ -12,7 +12,7 @@ import {
 } from './stages.js'
 
 /** Drives a stage as a web transform stream. It produces a value only for a read that is waiting. */
-export class StageStream<In, Out> {
+class StageStream<In, Out> {
   readonly readable: ReadableStream<Out>
   readonly writable: WritableStream<In>
   readonly #stage: Stage<boolean>

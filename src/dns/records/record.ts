@@ -48,7 +48,7 @@ export function recordOf(
   return { name, ttl, class: recordClass, type, data } as DnsRecord
 }
 
-export function checkTtl(ttl: unknown): number {
+function checkTtl(ttl: unknown): number {
   try {
     return checkInteger(ttl, MAX_UINT32)
   } catch (error) {

@@ -5,7 +5,7 @@ import type { Field } from './field.js'
 export const MAX_UINT32 = 0xffff_ffff
 
 /** The value of a word of decimal digits, or NaN. */
-export function decimal(word: string): number {
+function decimal(word: string): number {
   let value = word === '' ? Number.NaN : 0
   for (let i = 0; i < word.length; i++) {
     const code = word.charCodeAt(i)
