@@ -1,3 +1,5 @@
+export type { ByteOrder } from './base/checks.js'
+export { type ErrorCode, RopeError, type RopeErrorOptions } from './base/errors.js'
 export {
   type Base32Options,
   decodeBase32,
@@ -30,10 +32,8 @@ export {
 export type { LineDecoder } from './framing/line-decoder.js'
 export { type LinesFraming, type LinesOptions, lines } from './framing/lines.js'
 export type { Bookmark } from './rope/bookmark.js'
-export type { ByteOrder } from './rope/checks.js'
 export { NEED_MORE } from './rope/cursor.js'
 export { type HexDumpOptions, hexDump } from './rope/dump.js'
-export { type ErrorCode, RopeError, type RopeErrorOptions } from './rope/errors.js'
 export { FixedWriter, type FixedWriterOptions } from './rope/fixed-writer.js'
 export type { FormatValues } from './rope/pack.js'
 export { ChunkPool, type ChunkPoolOptions, type ChunkPoolStats } from './rope/pool.js'

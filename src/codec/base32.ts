@@ -1,5 +1,5 @@
-import { checkBufferSize, invalidArgument, isBytes } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkBufferSize, invalidArgument, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { RopeReader } from '../rope/reader.js'
 import { checkTextSize, textStage } from '../rope/text.js'
 import type { RopeWriter } from '../rope/writer.js'

@@ -1,6 +1,6 @@
 // Bit fields, most significant bit first. Arithmetic stands in for shifts, which stop at 32 bits.
-import { checkCount, checkInteger, invalidArgument } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkCount, checkInteger, invalidArgument } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { RopeReader } from '../rope/reader.js'
 import type { RopeWriter } from '../rope/writer.js'
 import { checkReader, writeStaged } from './pieces.js'

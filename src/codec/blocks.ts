@@ -1,5 +1,5 @@
 // Copying, reversing and inserting whole blocks of bytes.
-import { checkInteger, invalidArgument, isBytes } from '../rope/checks.js'
+import { checkInteger, invalidArgument, isBytes } from '../base/checks.js'
 import type { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'
 import type { RopeWriter } from '../rope/writer.js'

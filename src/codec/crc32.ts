@@ -1,7 +1,7 @@
 import * as zlib from 'node:zlib'
+import { checkInteger, invalidArgument, isBytes } from '../base/checks.js'
 import { bufferOver } from '../rope/bytes.js'
 import type { Chain } from '../rope/chain.js'
-import { checkInteger, invalidArgument, isBytes } from '../rope/checks.js'
 import type { Link } from '../rope/link.js'
 import { RopeReader } from '../rope/reader.js'
 

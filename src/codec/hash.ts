@@ -1,4 +1,4 @@
-import { invalidArgument } from '../rope/checks.js'
+import { invalidArgument } from '../base/checks.js'
 import type { RopeReader } from '../rope/reader.js'
 import { checkReader } from './pieces.js'
 

@@ -1,4 +1,4 @@
-import { invalidArgument, isSmallCount, outOfRange } from '../rope/checks.js'
+import { invalidArgument, isSmallCount, outOfRange } from '../base/checks.js'
 import type { Chunk } from '../rope/chunk.js'
 import { Rope } from '../rope/rope.js'
 

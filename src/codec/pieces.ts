@@ -1,5 +1,5 @@
 // What the toolkit's functions share: walking a source in place, and writing a result in one step.
-import { checkBufferSize, invalidArgument, isBytes } from '../rope/checks.js'
+import { checkBufferSize, invalidArgument, isBytes } from '../base/checks.js'
 import { RopeReader } from '../rope/reader.js'
 import { textStage } from '../rope/text.js'
 import type { RopeWriter } from '../rope/writer.js'

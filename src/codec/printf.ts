@@ -1,5 +1,5 @@
-import { describe, invalidArgument } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { describe, invalidArgument } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { RopeWriter } from '../rope/writer.js'
 import { checkWriter } from './pieces.js'
 

@@ -1,4 +1,4 @@
-import { type ErrorCode, RopeError } from '../rope/errors.js'
+import { type ErrorCode, RopeError } from '../base/errors.js'
 import { CR } from './tokenizer-syntax.js'
 
 /** Where a byte is, for people and for programs. */

@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions, invalidArgument } from '../rope/checks.js'
+import { checkInteger, checkOptions, invalidArgument } from '../base/checks.js'
 
 /** Settings for a `Tokenizer`. All syntax is off by default. */
 export interface TokenizerOptions {

@@ -1,4 +1,4 @@
-import { checkEncoding } from '../rope/checks.js'
+import { checkEncoding } from '../base/checks.js'
 import { decodeText } from '../rope/text.js'
 
 // A longer slice would be a view of the wider string, not a copy.

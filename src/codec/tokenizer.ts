@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../rope/checks.js'
+import { checkInteger, invalidArgument } from '../base/checks.js'
 import { NEED_MORE } from '../rope/cursor.js'
 import type { RopeReader } from '../rope/reader.js'
 import { checkReader } from './pieces.js'

@@ -1,13 +1,13 @@
 import { endianness } from 'node:os'
 import { isTypedArray } from 'node:util/types'
-import { bufferOver } from '../rope/bytes.js'
 import {
   type ByteOrder,
   checkBufferSize,
   checkCount,
   invalidArgument,
   isLittleEndian,
-} from '../rope/checks.js'
+} from '../base/checks.js'
+import { bufferOver } from '../rope/bytes.js'
 import type { RopeReader } from '../rope/reader.js'
 import type { RopeWriter } from '../rope/writer.js'
 import { checkReader, checkWriter, writeStaged } from './pieces.js'

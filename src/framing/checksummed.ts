@@ -1,5 +1,5 @@
+import { checkSynchronous } from '../base/checks.js'
 import { crc32At, crc32Of } from '../codec/crc32.js'
-import { checkSynchronous } from '../rope/checks.js'
 import type { FrameReader } from '../rope/frame-reader.js'
 import type { Rope } from '../rope/rope.js'
 import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'

@@ -1,4 +1,4 @@
-import { checkCount, checkFunction } from '../rope/checks.js'
+import { checkCount, checkFunction } from '../base/checks.js'
 import { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'
 import { FrameDecoder } from './decoder.js'

@@ -1,5 +1,5 @@
-import { checkFunction } from '../rope/checks.js'
-import { type ErrorCode, RopeError } from '../rope/errors.js'
+import { checkFunction } from '../base/checks.js'
+import { type ErrorCode, RopeError } from '../base/errors.js'
 import type { FrameReader } from '../rope/frame-reader.js'
 import { MAX_CHUNK_SIZE } from '../rope/pool.js'
 import type { RopeReader } from '../rope/reader.js'

@@ -1,5 +1,5 @@
-import { invalidArgument, isBytes } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { invalidArgument, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { FrameReader } from '../rope/frame-reader.js'
 import type { Rope } from '../rope/rope.js'
 import { findInLink, SequenceSearch } from '../rope/search.js'

@@ -1,5 +1,5 @@
-import { checkInteger, isBytes } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkInteger, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { Rope } from '../rope/rope.js'
 import { encodeStaged } from './custom.js'
 import { FrameDecoder } from './decoder.js'

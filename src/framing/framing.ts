@@ -1,5 +1,5 @@
-import { checkLimit, checkOptions, checkSynchronous, invalidArgument, isBytes } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkLimit, checkOptions, checkSynchronous, invalidArgument, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'
 import type { FrameDecoder } from './decoder.js'

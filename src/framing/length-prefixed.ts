@@ -1,4 +1,3 @@
-import { scratch } from '../rope/bytes.js'
 import {
   type ByteOrder,
   checkBytes,
@@ -6,8 +5,9 @@ import {
   checkSynchronous,
   invalidArgument,
   isLittleEndian,
-} from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+} from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
+import { scratch } from '../rope/bytes.js'
 import type { Rope } from '../rope/rope.js'
 import { encodeVarint } from '../rope/varint.js'
 import type { RopeWriter } from '../rope/writer.js'

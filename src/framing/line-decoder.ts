@@ -1,4 +1,4 @@
-import { checkFunction } from '../rope/checks.js'
+import { checkFunction } from '../base/checks.js'
 import type { FrameReader } from '../rope/frame-reader.js'
 import type { Rope } from '../rope/rope.js'
 import { findByte, findInLink } from '../rope/search.js'

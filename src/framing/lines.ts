@@ -1,5 +1,5 @@
-import { invalidArgument, isBytes } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { invalidArgument, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { RopeReader } from '../rope/reader.js'
 import { encodeStaged } from './custom.js'
 import { checkPayloadLength, checkRope, type Framing, type FramingOptions, maxLengthOf } from './framing.js'

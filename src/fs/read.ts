@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises'
+import { checkCount, checkLimit } from '../base/checks.js'
 import { checkRope } from '../framing/framing.js'
-import { checkCount, checkLimit } from '../rope/checks.js'
 import { BULK } from '../rope/pool.js'
 import { Rope } from '../rope/rope.js'
 import { checkDescriptor, checkHandle, runSteps, runStepsSync, type Steps } from './steps.js'

@@ -1,7 +1,7 @@
 // Each file operation is written once, as a generator of system calls, and run in either style from here.
 import { readSync, writevSync } from 'node:fs'
 import type { FileHandle } from 'node:fs/promises'
-import { checkInteger, invalidArgument } from '../rope/checks.js'
+import { checkInteger, invalidArgument } from '../base/checks.js'
 
 /** One system call. Its result, a byte count, is sent back into the generator. */
 export type Step = { position: number | null } & ({ read: Buffer } | { write: Buffer[] })

@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream'
-import { checkOptions, invalidArgument } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkOptions, invalidArgument } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import { Connection } from './connection.js'
 import type { AttachOptions } from './options.js'
 

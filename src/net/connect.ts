@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import * as net from 'node:net'
 import * as tls from 'node:tls'
-import { checkInteger, checkOptions } from '../rope/checks.js'
+import { checkInteger, checkOptions } from '../base/checks.js'
 import { attach } from './attach.js'
 import type { Connection } from './connection.js'
 import type { ConnectionOptions } from './options.js'

@@ -1,6 +1,7 @@
 // The three ways to take a connection's input: frame by frame in place, as raw bytes, and by iteration.
+
+import { RopeError } from '../base/errors.js'
 import type { FrameDecoder } from '../framing/decoder.js'
-import { RopeError } from '../rope/errors.js'
 import type { RopeReader } from '../rope/reader.js'
 import type { Rope } from '../rope/rope.js'
 

@@ -1,5 +1,5 @@
-import { describe } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { describe } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 
 // What a peer can cause by the bytes that it sends, or by leaving.
 const PEER_FAULTS: ReadonlySet<string> = new Set([

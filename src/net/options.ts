@@ -1,4 +1,4 @@
-import type { ByteOrder } from '../rope/checks.js'
+import type { ByteOrder } from '../base/checks.js'
 import type { ChunkPool } from '../rope/pool.js'
 
 /** Settings for a {@link Connection}. */

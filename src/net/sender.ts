@@ -1,9 +1,9 @@
 import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
+import { RopeError } from '../base/errors.js'
+import { Outcome } from '../base/promises.js'
 import type { Chunk } from '../rope/chunk.js'
-import { RopeError } from '../rope/errors.js'
 import type { Rope } from '../rope/rope.js'
-import { Outcome } from './outcome.js'
 
 // TLS encrypts a whole write at once, and Node refuses one of 2 GiB.
 const LONGEST_WRITE = 16 * 1024 * 1024

@@ -1,6 +1,6 @@
 import * as net from 'node:net'
 import * as tls from 'node:tls'
-import { checkFunction, checkLimit, checkOptions } from '../rope/checks.js'
+import { checkFunction, checkLimit, checkOptions } from '../base/checks.js'
 import { Rope } from '../rope/rope.js'
 import { attach } from './attach.js'
 import type { Connection } from './connection.js'

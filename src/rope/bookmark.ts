@@ -1,5 +1,5 @@
+import { RopeError } from '../base/errors.js'
 import type { Cursor } from './cursor.js'
-import { RopeError } from './errors.js'
 import type { Link } from './link.js'
 
 /**

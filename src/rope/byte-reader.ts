@@ -1,5 +1,4 @@
 import { Buffer } from 'node:buffer'
-import { copyBytes } from './bytes.js'
 import {
   checkBufferSize,
   checkBytes,
@@ -9,7 +8,8 @@ import {
   invalidArgument,
   isBytes,
   isSmallCount,
-} from './checks.js'
+} from '../base/checks.js'
+import { copyBytes } from './bytes.js'
 import type { Chunk } from './chunk.js'
 import type { Rope } from './rope.js'
 import { findByte, SequenceSearch } from './search.js'

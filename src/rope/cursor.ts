@@ -1,6 +1,3 @@
-import { addBookmark, Bookmark, removeBookmark } from './bookmark.js'
-import { scratch, scratchView } from './bytes.js'
-import type { Chain } from './chain.js'
 import {
   type ByteOrder,
   checkCount,
@@ -8,8 +5,11 @@ import {
   checkInteger,
   invalidArgument,
   isSmallCount,
-} from './checks.js'
-import { RopeError } from './errors.js'
+} from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
+import { addBookmark, Bookmark, removeBookmark } from './bookmark.js'
+import { scratch, scratchView } from './bytes.js'
+import type { Chain } from './chain.js'
 import { type Link, NO_LINK } from './link.js'
 
 /** What {@link Cursor.tryRead} returns when the parser ran out of bytes. */

@@ -1,4 +1,4 @@
-import { checkLimit } from './checks.js'
+import { checkLimit } from '../base/checks.js'
 import type { RopeReader } from './reader.js'
 
 /** Settings for {@link hexDump}. */

@@ -1,4 +1,4 @@
-import { RopeError } from './errors.js'
+import { RopeError } from '../base/errors.js'
 import { type Link, NO_LINK } from './link.js'
 import type { ReadableRope } from './readable-rope.js'
 import { RopeReader } from './reader.js'

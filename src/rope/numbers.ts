@@ -1,6 +1,6 @@
 // Range checks that return their value, and the one width that DataView lacks.
-import { invalidArgument, outOfRange } from './checks.js'
-import { RopeError } from './errors.js'
+import { invalidArgument, outOfRange } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 
 // Out of line, so that the checks stay small enough for V8 to inline.
 function refuse(value: unknown, min: number | bigint, max: number | bigint): never {

@@ -1,6 +1,6 @@
 // The engine behind pack, unpack and format. The letters are documented on `format`.
-import { checkBytes, describe, invalidArgument } from './checks.js'
-import { RopeError } from './errors.js'
+import { checkBytes, describe, invalidArgument } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { RopeReader } from './reader.js'
 import type { RopeWriter } from './writer.js'
 

@@ -1,4 +1,4 @@
-import { checkInteger, checkLimit, checkOptions } from './checks.js'
+import { checkInteger, checkLimit, checkOptions } from '../base/checks.js'
 import { Chunk, NO_CHUNK } from './chunk.js'
 
 /** Settings for a {@link ChunkPool}. */

@@ -1,6 +1,6 @@
+import { checkCount, checkFunction } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { Chain } from './chain.js'
-import { checkCount, checkFunction } from './checks.js'
-import { RopeError } from './errors.js'
 import { FrameReader } from './frame-reader.js'
 import type { Link } from './link.js'
 import { RopeReader } from './reader.js'

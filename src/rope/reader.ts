@@ -1,5 +1,5 @@
+import { checkCount, checkEncoding, isSmallCount } from '../base/checks.js'
 import { ByteReader } from './byte-reader.js'
-import { checkCount, checkEncoding, isSmallCount } from './checks.js'
 import { hexDump } from './dump.js'
 import { type FormatValues, planOf, unpackValues } from './pack.js'
 import { checkTextSize, decodeText, textStage } from './text.js'

@@ -1,5 +1,5 @@
 // A rope's unfilled reservations form a list, in order of position. Readers stop at the first.
-import { RopeError } from './errors.js'
+import { RopeError } from '../base/errors.js'
 import type { ReadableRope } from './readable-rope.js'
 import type { Reservation } from './reservation.js'
 

@@ -1,4 +1,4 @@
-import { RopeError } from './errors.js'
+import { RopeError } from '../base/errors.js'
 import type { Link } from './link.js'
 import { removeReservation } from './reservation-list.js'
 import type { Rope } from './rope.js'

@@ -1,5 +1,3 @@
-import { copyWords, LONGEST_WORD_COPY } from './bytes.js'
-import { Chain } from './chain.js'
 import {
   type ByteOrder,
   checkBytes,
@@ -11,9 +9,11 @@ import {
   isBytes,
   isLittleEndian,
   MAX_GROWTH,
-} from './checks.js'
+} from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
+import { copyWords, LONGEST_WORD_COPY } from './bytes.js'
+import { Chain } from './chain.js'
 import type { Chunk } from './chunk.js'
-import { RopeError } from './errors.js'
 import { NO_LINK } from './link.js'
 import { Overwriter } from './overwriter.js'
 import { ChunkPool } from './pool.js'

@@ -1,5 +1,5 @@
 import { Buffer, constants } from 'node:buffer'
-import { RopeError } from './errors.js'
+import { RopeError } from '../base/errors.js'
 import type { Link } from './link.js'
 
 /** No encoding needs more than this many bytes for one UTF-16 code unit. */

@@ -1,5 +1,5 @@
-import { checkCount, checkInteger } from './checks.js'
-import { RopeError } from './errors.js'
+import { checkCount, checkInteger } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import { NumberReader } from './number-reader.js'
 import { decodeBigVarint, decodeVarint, varintSize } from './varint.js'
 

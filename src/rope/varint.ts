@@ -1,6 +1,6 @@
 // Base-128 varints as in Protocol Buffers: seven bits a byte, lowest first, the top bit set on all but the last.
-import { checkInteger } from './checks.js'
-import { RopeError } from './errors.js'
+import { checkInteger } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { NumberPeeker } from './number-peeker.js'
 import { asBigInt64, asBigUInt64 } from './numbers.js'
 

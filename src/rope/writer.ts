@@ -1,4 +1,3 @@
-import { scratch } from './bytes.js'
 import {
   type ByteOrder,
   checkBytes,
@@ -7,8 +6,9 @@ import {
   checkInteger,
   checkSynchronous,
   invalidArgument,
-} from './checks.js'
-import { RopeError } from './errors.js'
+} from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
+import { scratch } from './bytes.js'
 import { NumberWriter } from './number-writer.js'
 import { type FormatValues, packValues, planOf } from './pack.js'
 import * as texts from './text.js'

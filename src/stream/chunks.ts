@@ -1,6 +1,6 @@
 // How a stream's chunks enter and leave a rope.
-import { type ByteOrder, invalidArgument, isBytes } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { type ByteOrder, invalidArgument, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import type { ChunkPool } from '../rope/pool.js'
 import { RopeReader } from '../rope/reader.js'
 import { Rope } from '../rope/rope.js'

@@ -1,6 +1,6 @@
+import { checkFunction } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import { type FramingOptions, maxLengthOf } from '../framing/framing.js'
-import { checkFunction } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
 import type { Rope } from '../rope/rope.js'
 import {
   addChunk,

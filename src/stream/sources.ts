@@ -1,6 +1,6 @@
 // One way to pull chunks from Node streams, web streams and iterables.
 import { finished, Readable } from 'node:stream'
-import { invalidArgument, isBytes } from '../rope/checks.js'
+import { invalidArgument, isBytes } from '../base/checks.js'
 import type { RopeReader } from '../rope/reader.js'
 
 type Chunk = Uint8Array | string | RopeReader

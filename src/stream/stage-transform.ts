@@ -1,6 +1,6 @@
 import { addAbortSignal, type Stream, Transform, type TransformOptions } from 'node:stream'
-import { checkCount } from '../rope/checks.js'
-import { RopeError } from '../rope/errors.js'
+import { checkCount } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import { checkSignal } from './chunks.js'
 import type { Stage } from './stages.js'
 

@@ -1,8 +1,9 @@
 // What a transform does with its chunks, apart from how Node or web streams drive it.
+
+import { checkFunction } from '../base/checks.js'
 import type { FrameDecoder } from '../framing/decoder.js'
 import { checkFraming, type Framing, type FramingOptions, type Payload } from '../framing/framing.js'
 import { lines } from '../framing/lines.js'
-import { checkFunction } from '../rope/checks.js'
 import type { RopeReader } from '../rope/reader.js'
 import type { Rope } from '../rope/rope.js'
 import {

@@ -5,6 +5,7 @@ import { ROOT } from '../support/common.js'
 
 // A folder may import from itself and from lower numbers. 'index.js' is the entry point of the core.
 const LAYERS = {
+  base: -1,
   rope: 0,
   codec: 1,
   framing: 2,
@@ -42,7 +43,9 @@ it('imports point only down the layers', () => {
 
 it('ws and dns use only what users can use', () => {
   const isUser = (name) => ['ws', 'dns'].includes(folderOf(name))
-  expect(crossings.filter(({ from, to }) => isUser(from) && !/^(\w+\/)?index\.js$/.test(to))).toEqual([])
+  expect(crossings.filter(({ from, to }) => isUser(from) && !/^base\/|^(\w+\/)?index\.js$/.test(to))).toEqual(
+    [],
+  )
   const core = sources.filter(({ name }) => LAYERS[folderOf(name)] < 5)
   const internals = new Set(core.flatMap(({ text }) => text.match(/\._[a-z]\w+/gi) ?? []))
   const used = sources

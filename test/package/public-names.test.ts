@@ -48,7 +48,7 @@ it('every entry point has exactly the public names that are pinned', async () =>
       .sort()
     const specifier = `ropebuf${entry.slice(1)}`
     expect(names).toEqual(expect.arrayContaining(Object.keys(await import(specifier))))
-    const shapes = shapesIn(entry === '.' ? ['rope', 'codec', 'framing'] : [entry])
+    const shapes = shapesIn(entry === '.' ? ['base', 'rope', 'codec', 'framing'] : [entry])
     lines.push(specifier)
     for (const name of names)
       lines.push(`  ${name} ${[...new Set(membersOf(name, shapes, names))].sort().join(' ')}`.trimEnd())

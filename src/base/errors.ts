@@ -1,3 +1,6 @@
+// The one error class, and how to recognise errors that come from elsewhere.
+import { isNativeError } from 'node:util/types'
+
 /** A stable name for one cause of failure. The full list is in docs/errors.md. */
 export type ErrorCode = `ERR_${string}`
 
@@ -39,4 +42,14 @@ export class RopeError extends Error {
   static {
     RopeError.prototype.name = 'RopeError'
   }
+}
+
+/** Also knows errors from other realms: under Jest, Node's own errors come from one. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || isNativeError(value)
+}
+
+/** The `code` of whatever was thrown, if it has one. */
+export function codeOf(thrown: unknown): string | undefined {
+  return (thrown as NodeJS.ErrnoException | null | undefined)?.code
 }

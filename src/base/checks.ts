@@ -1,6 +1,8 @@
+// The checks of callers' arguments that every layer shares. Each throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE.
 import { constants } from 'node:buffer'
 import { isUint8Array } from 'node:util/types'
 import { RopeError } from './errors.js'
+import { isThenable } from './promises.js'
 
 /** Big-endian (network order) or little-endian. */
 export type ByteOrder = 'BE' | 'LE'
@@ -34,7 +36,12 @@ export function outOfRange(
   )
 }
 
-export function checkInteger(name: string, value: number, min: number, max: number): number {
+export function checkInteger(
+  name: string,
+  value: number,
+  min: number,
+  max = Number.MAX_SAFE_INTEGER,
+): number {
   if (!Number.isInteger(value) || value < min || value > max) throw outOfRange(name, min, max, value)
   return value
 }
@@ -49,8 +56,28 @@ export function checkCount(name: string, value: number): number {
 }
 
 /** A count, or Infinity for no limit. */
-export function checkLimit(name: string, value: number): number {
-  return value === Infinity ? value : checkCount(name, value)
+export function checkLimit(name: string, value: number, min = 0, max = Number.MAX_SAFE_INTEGER): number {
+  return value === Infinity ? value : checkInteger(name, value, min, max)
+}
+
+/** Milliseconds that a timer can hold, or Infinity for never. */
+export function checkTimeout(name: string, milliseconds: number): number {
+  return checkLimit(name, milliseconds, 1, 2 ** 31 - 1)
+}
+
+export function checkFlag(name: string, value: boolean | undefined, otherwise = false): boolean {
+  if (value === undefined || typeof value === 'boolean') return value ?? otherwise
+  throw invalidArgument(name, 'true or false', value)
+}
+
+export function checkArray<T>(name: string, value: readonly T[] = []): readonly T[] {
+  if (Array.isArray(value)) return value
+  throw invalidArgument(name, 'an array', value)
+}
+
+export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (signal === undefined || typeof signal?.throwIfAborted === 'function') return signal
+  throw invalidArgument('signal', 'an AbortSignal', signal)
 }
 
 export function checkBytes(name: string, value: Uint8Array): void {
@@ -67,14 +94,16 @@ export function checkFunction(name: string, value: unknown): void {
 }
 
 /** Refuses what a caller may have meant for something else: `new Rope(bytes)`, `lengthPrefixed(2)`. */
-export function checkOptions(options: object): void {
+export function checkOptions<T extends object>(options: T, name = 'options'): T {
   if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options))
-    throw invalidArgument('options', 'an object of settings', options)
+    throw invalidArgument(name, 'an object of settings', options)
+  return options
 }
 
-/** Also knows promises from other realms and libraries. */
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function'
+/** For settings where a misspelt one would do harm in silence. */
+export function checkKeys(name: string, options: object, keys: readonly string[]): void {
+  for (const key of Object.keys(checkOptions(options, name)))
+    if (!keys.includes(key)) throw invalidArgument(`a key of ${name}`, `one of ${keys.join(', ')}`, key)
 }
 
 /** Refuses the result of a callback that must have written everything when it returns. */

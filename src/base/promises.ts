@@ -1,0 +1,42 @@
+// Small helpers for promises and timers.
+
+/** Also knows promises from other realms and libraries. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && typeof (value as PromiseLike<unknown> | null)?.then === 'function'
+}
+
+export function ignore(): void {}
+
+/**
+ * A promise that is settled from outside, and that nobody has to await: a peer's reset must not end the
+ * process through an unhandled rejection.
+ */
+export class Outcome<T = void> {
+  readonly promise: Promise<T>
+  resolve: (value: T) => void = ignore
+  private fail: (error: unknown) => void = ignore
+
+  constructor() {
+    this.promise = new Promise((resolve, reject) => {
+      this.resolve = resolve
+      this.fail = reject
+    })
+  }
+
+  reject(error: unknown): void {
+    this.promise.catch(ignore)
+    this.fail(error)
+  }
+}
+
+/** A rejected promise that nobody has to await. */
+export function refusal(error: Error): Promise<void> {
+  const outcome = new Outcome()
+  outcome.reject(error)
+  return outcome.promise
+}
+
+/** `setTimeout`, which would take Infinity for 1 ms. */
+export function startTimer(milliseconds: number, onTime: () => void): NodeJS.Timeout | undefined {
+  return milliseconds === Infinity ? undefined : setTimeout(onTime, milliseconds)
+}
