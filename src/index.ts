@@ -1,3 +1,4 @@
+// The entry point `ropebuf`: the rope, framings and codecs, with no I/O.
 export type { ByteOrder } from './base/checks.js'
 export { type ErrorCode, RopeError, type RopeErrorOptions } from './base/errors.js'
 export {
@@ -14,16 +15,16 @@ export { type Format, format } from './codec/format.js'
 export { updateHash } from './codec/hash.js'
 export { xorMask } from './codec/mask.js'
 export { printf } from './codec/printf.js'
-export { Tokenizer, type TokenKind } from './codec/tokenizer.js'
-export { TokenError } from './codec/tokenizer-place.js'
-export type { TokenizerOptions } from './codec/tokenizer-syntax.js'
+export { TokenError } from './codec/tokenizer/place.js'
+export type { TokenizerOptions } from './codec/tokenizer/syntax.js'
+export { Tokenizer, type TokenKind } from './codec/tokenizer/tokenizer.js'
 export { readTypedArray, writeTypedArray } from './codec/typed-arrays.js'
 export { checksummed } from './framing/checksummed.js'
 export { defineFraming, type FrameLayout, type FramingDefinition } from './framing/custom.js'
 export type { FrameCallback, FrameDecoder } from './framing/decoder.js'
-export { delimited } from './framing/delimited.js'
+export { type DelimitedOptions, delimited } from './framing/delimited.js'
 export { fixedSize } from './framing/fixed-size.js'
-export type { Framing, FramingOptions, Payload } from './framing/framing.js'
+export type { FrameLimitOptions, Framing, FramingOptions, Payload } from './framing/framing.js'
 export {
   type LengthPrefixedFraming,
   type LengthPrefixedOptions,
@@ -31,13 +32,20 @@ export {
 } from './framing/length-prefixed.js'
 export type { LineDecoder } from './framing/line-decoder.js'
 export { type LinesFraming, type LinesOptions, lines } from './framing/lines.js'
-export type { Bookmark } from './rope/bookmark.js'
-export { NEED_MORE } from './rope/cursor.js'
-export { type HexDumpOptions, hexDump } from './rope/dump.js'
-export { FixedWriter, type FixedWriterOptions } from './rope/fixed-writer.js'
-export type { FormatValues } from './rope/pack.js'
-export { ChunkPool, type ChunkPoolOptions, type ChunkPoolStats } from './rope/pool.js'
-export { RopeReader } from './rope/reader.js'
-export type { Reservation } from './rope/reservation.js'
-export { Rope, type RopeOptions } from './rope/rope.js'
-export type { RopeWriter } from './rope/writer.js'
+export {
+  type Bookmark,
+  ChunkPool,
+  type ChunkPoolOptions,
+  type ChunkPoolStats,
+  FixedWriter,
+  type FixedWriterOptions,
+  type FormatValues,
+  type HexDumpOptions,
+  hexDump,
+  NEED_MORE,
+  type Reservation,
+  Rope,
+  type RopeOptions,
+  RopeReader,
+  type RopeWriter,
+} from './rope/index.js'

@@ -1,5 +1,5 @@
 // The checks of callers' arguments that every layer shares. Each throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE.
-import { constants } from 'node:buffer'
+import { Buffer, constants } from 'node:buffer'
 import { isUint8Array } from 'node:util/types'
 import { RopeError } from './errors.js'
 import { isThenable } from './promises.js'
@@ -9,6 +9,9 @@ export type ByteOrder = 'BE' | 'LE'
 
 /** The most that one call may add to a rope without being handed the bytes. */
 export const MAX_GROWTH = 2 ** 31
+
+/** The limit on a frame, a line or a message, where the user sets none. */
+export const DEFAULT_MAX_LENGTH = 64 * 1024 * 1024
 
 /** A short description of a wrong argument, for an error message. */
 export function describe(value: unknown): string {
@@ -104,6 +107,15 @@ export function checkOptions<T extends object>(options: T, name = 'options'): T 
 export function checkKeys(name: string, options: object, keys: readonly string[]): void {
   for (const key of Object.keys(checkOptions(options, name)))
     if (!keys.includes(key)) throw invalidArgument(`a key of ${name}`, `one of ${keys.join(', ')}`, key)
+}
+
+const warned = new Set<string>()
+
+/** For an option that has no effect, where refusing it would break programs that work. Each is named once. */
+export function warnOfOption(caller: string, name: string, reason: string): void {
+  const message = `${caller} ignores the option ${describe(name)}: ${reason}`
+  if (!warned.has(message)) process.emitWarning(new RopeError('ERR_OPTION_IGNORED', message))
+  warned.add(message)
 }
 
 /** Refuses the result of a callback that must have written everything when it returns. */

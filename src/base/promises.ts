@@ -40,3 +40,10 @@ export function refusal(error: Error): Promise<void> {
 export function startTimer(milliseconds: number, onTime: () => void): NodeJS.Timeout | undefined {
   return milliseconds === Infinity ? undefined : setTimeout(onTime, milliseconds)
 }
+
+/** For what a listener throws where we cannot stop halfway. It becomes an uncaught exception, as it would have. */
+export function throwLater(thrown: unknown): void {
+  process.nextTick(() => {
+    throw thrown
+  })
+}

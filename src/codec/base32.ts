@@ -1,8 +1,7 @@
 import { checkBufferSize, invalidArgument, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { RopeReader } from '../rope/reader.js'
-import { checkTextSize, textStage } from '../rope/text.js'
-import type { RopeWriter } from '../rope/writer.js'
+import type { RopeReader, RopeWriter } from '../rope/index.js'
+import { checkTextSize, textStage } from '../rope/values/text.js'
 import { eachPiece, type Source, sizeOf, writeStaged } from './pieces.js'
 
 /** Settings for base32. Decoding needs only `alphabet`: it takes either case, padded or not. */

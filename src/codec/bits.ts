@@ -1,9 +1,9 @@
 // Bit fields, most significant bit first. Arithmetic stands in for shifts, which stop at 32 bits.
 import { checkCount, checkInteger, invalidArgument } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { RopeWriter } from '../rope/writer.js'
-import { checkReader, writeStaged } from './pieces.js'
+import type { RopeReader, RopeWriter } from '../rope/index.js'
+import { checkReadable, checkReader } from '../rope/internal.js'
+import { writeStaged } from './pieces.js'
 
 const WIDEST = 53
 
@@ -57,7 +57,7 @@ export function readBits<const Widths extends readonly number[]>(
 ): Fields<Widths> {
   checkReader(reader)
   const size = byteCount(widths)
-  reader._require(size)
+  checkReadable(reader, 0, size)
   let bit = 0
   const values = widths.map((width) => {
     bit += width

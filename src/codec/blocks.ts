@@ -1,9 +1,17 @@
 // Copying, reversing and inserting whole blocks of bytes.
-import { checkInteger, invalidArgument, isBytes } from '../base/checks.js'
-import type { RopeReader } from '../rope/reader.js'
-import { Rope } from '../rope/rope.js'
-import type { RopeWriter } from '../rope/writer.js'
-import { checkReader, sizeOf, writeStaged } from './pieces.js'
+import { checkInteger, isBytes } from '../base/checks.js'
+import { Rope, type RopeReader, type RopeWriter } from '../rope/index.js'
+import {
+  checkIdle,
+  checkReadable,
+  checkReader,
+  checkRoom,
+  checkRope,
+  firstKept,
+  visitPieces,
+  writePiece,
+} from '../rope/internal.js'
+import { sizeOf, writeStaged } from './pieces.js'
 
 /**
  * Copies a reader's unread bytes, from offset `start` up to `end`, to any writer, all or none. Nothing is
@@ -15,14 +23,12 @@ import { checkReader, sizeOf, writeStaged } from './pieces.js'
  */
 export function copyInto(writer: RopeWriter, reader: RopeReader, start = 0, end = reader?.length): number {
   checkReader(reader)
-  const position = reader._range(start, end)
+  checkReadable(reader, start, end)
   const count = end - start
   if (!(writer instanceof Rope))
     return writeStaged(writer, count, (stage) => reader.copyTo(stage, 0, start, end))
-  writer._checkRoom(count)
-  reader._chain.each(position, count, reader._link, (chunk, from, to) =>
-    writer._put(chunk.bytes, from, to - from),
-  )
+  checkRoom(writer, count)
+  visitPieces(reader, start, end, ({ bytes }, from, to) => writePiece(writer, bytes, from, to - from))
   return count
 }
 
@@ -52,17 +58,17 @@ export function readReversed(reader: RopeReader, count?: number): Buffer {
 /**
  * Inserts bytes (copied), or a rope or frame (drained), at the absolute `position`: any that `readPosition`
  * can be set to. Later bytes move up, and bookmarks and the cursor move with them if they are past `position`.
- * Takes time in proportion to the chunks before `position`; where the size is known early, `reserve` is faster.
+ * Where the size is known early, `reserve` is faster.
  *
  * @throws ERR_OUT_OF_RANGE for another position; ERR_MAX_LENGTH; ERR_BUSY inside the rope's own frame callback.
  * @example
  * insertAt(rope, 2, new Rope().writeUInt16BE(7))
  */
 export function insertAt(rope: Rope, position: number, source: Uint8Array | RopeReader): void {
-  if (!(rope instanceof Rope)) throw invalidArgument('rope', 'a Rope', rope)
-  rope._checkIdle('insert')
-  checkInteger('position', position, rope._keptFrom() - rope._zero(), rope.readPosition + rope.length)
-  rope._checkRoom(sizeOf(source))
+  checkRope(rope)
+  checkIdle(rope, 'insert')
+  checkInteger('position', position, firstKept(rope), rope.readPosition + rope.length)
+  checkRoom(rope, sizeOf(source))
   const cursor = rope.bookmark()
   const donor = isBytes(source) ? Rope.from(source, { pool: rope.pool }) : source
   try {

@@ -1,9 +1,8 @@
-import * as zlib from 'node:zlib'
-import { checkInteger, invalidArgument, isBytes } from '../base/checks.js'
-import { bufferOver } from '../rope/bytes.js'
-import type { Chain } from '../rope/chain.js'
-import type { Link } from '../rope/link.js'
-import { RopeReader } from '../rope/reader.js'
+// The IEEE CRC-32 of bytes and of ropes.
+import { checkInteger, invalidArgument, isBytes, isSmallCount } from '../base/checks.js'
+import { type Rope, RopeReader } from '../rope/index.js'
+import { runEnd, runStart, runView, visitPieces, visitWritten } from '../rope/internal.js'
+import { bufferOver } from '../rope/values/bytes.js'
 
 // zlib costs about 190 ns a call and then runs at 4 GB/s; the tables run at 1.2 GB/s from the first byte.
 const SHORTEST_NATIVE = 256
@@ -11,49 +10,86 @@ const LONGEST_NATIVE = 2 ** 30
 
 /** Eight tables of 256: the effect of a byte that is followed by 0 to 7 more (slicing-by-8). */
 const TABLES = new Int32Array(8 * 256)
-for (let i = 0; i < TABLES.length; i++) {
-  let crc = i < 256 ? i : TABLES[i - 256]
-  for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0)
-  TABLES[i] = crc
+// Both wait for their first use, which keeps them out of the time to load the package.
+let zlib: typeof import('node:zlib') | undefined
+
+function fillTables(): void {
+  for (let i = 0; i < TABLES.length; i++) {
+    let crc = i < 256 ? i : TABLES[i - 256]
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0)
+    TABLES[i] = crc
+  }
 }
 
-/** Continues the checksum `seed` over `bytes[start..end)`. */
-export function crc32Of(bytes: Uint8Array, start: number, end: number, seed: number): number {
-  if (end - start >= SHORTEST_NATIVE) return nativeCrc32(bytes, start, end, seed)
+/** Continues the checksum `seed` over `view[start..end)`. */
+export function crc32InView(view: DataView, start: number, end: number, seed: number): number {
+  if (end - start >= SHORTEST_NATIVE) return nativeCrc32(view, start, end, seed)
+  if (TABLES[1] === 0) fillTables()
   let crc = ~seed
   let at = start
-  for (; at + 8 <= end; at += 8) {
-    crc =
-      TABLES[0x700 + ((crc ^ bytes[at]) & 0xff)] ^
-      TABLES[0x600 + (((crc >>> 8) ^ bytes[at + 1]) & 0xff)] ^
-      TABLES[0x500 + (((crc >>> 16) ^ bytes[at + 2]) & 0xff)] ^
-      TABLES[0x400 + ((crc >>> 24) ^ bytes[at + 3])] ^
-      TABLES[0x300 + bytes[at + 4]] ^
-      TABLES[0x200 + bytes[at + 5]] ^
-      TABLES[0x100 + bytes[at + 6]] ^
-      TABLES[bytes[at + 7]]
-  }
+  for (; at + 8 <= end; at += 8) crc = step(crc ^ view.getInt32(at, true), view.getInt32(at + 4, true))
+  for (; at < end; at++) crc = (crc >>> 8) ^ TABLES[(crc ^ view.getUint8(at)) & 0xff]
+  return ~crc >>> 0
+}
+
+/** The same for bytes that have no DataView, which would cost more to make than a short checksum. */
+function crc32InBytes(bytes: Uint8Array, start: number, end: number, seed: number): number {
+  if (end - start >= SHORTEST_NATIVE) return nativeCrc32(bytes, start, end, seed)
+  if (TABLES[1] === 0) fillTables()
+  let crc = ~seed
+  let at = start
+  for (; at + 8 <= end; at += 8) crc = step(crc ^ wordAt(bytes, at), wordAt(bytes, at + 4))
   for (; at < end; at++) crc = (crc >>> 8) ^ TABLES[(crc ^ bytes[at]) & 0xff]
   return ~crc >>> 0
 }
 
-function nativeCrc32(bytes: Uint8Array, start: number, end: number, seed: number): number {
+function wordAt(bytes: Uint8Array, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)
+}
+
+function step(low: number, high: number): number {
+  return (
+    TABLES[0x700 + (low & 0xff)] ^
+    TABLES[0x600 + ((low >>> 8) & 0xff)] ^
+    TABLES[0x500 + ((low >>> 16) & 0xff)] ^
+    TABLES[0x400 + (low >>> 24)] ^
+    TABLES[0x300 + (high & 0xff)] ^
+    TABLES[0x200 + ((high >>> 8) & 0xff)] ^
+    TABLES[0x100 + ((high >>> 16) & 0xff)] ^
+    TABLES[high >>> 24]
+  )
+}
+
+function nativeCrc32(memory: ArrayBufferView, start: number, end: number, seed: number): number {
+  zlib ??= process.getBuiltinModule('node:zlib')
   // A seed of -0 aborts Node 20 and 22.
   let crc = seed >>> 0
   for (let at = start; at < end; at += LONGEST_NATIVE) {
-    crc = zlib.crc32(bufferOver(bytes.buffer, bytes.byteOffset + at, Math.min(end - at, LONGEST_NATIVE)), crc)
+    crc = zlib.crc32(
+      bufferOver(memory.buffer, memory.byteOffset + at, Math.min(end - at, LONGEST_NATIVE)),
+      crc,
+    )
   }
   return crc
 }
 
-/** Continues the checksum `seed` over `count` bytes that `chain` holds, readable yet or not. */
-export function crc32At(chain: Chain, position: number, count: number, near: Link, seed: number): number {
+/** The checksum of the last `count` bytes written to `rope`. */
+export function crc32OfWritten(rope: Rope, count: number): number {
+  let crc = 0
+  visitWritten(rope, count, ({ view }, start, end) => {
+    crc = crc32InView(view, start, end, crc)
+  })
+  return crc
+}
+
+function crc32OfReader(reader: RopeReader, seed: number, start: number, end: number): number {
+  const at = runStart(reader)
+  if (isSmallCount(start) && isSmallCount(end) && start <= end && at + end <= runEnd(reader))
+    return crc32InView(runView(reader), (at + start) | 0, (at + end) | 0, seed)
   let crc = seed >>> 0
-  let link = near
-  for (let at = position; at < position + count; at = link.base + link.end) {
-    link = chain.locate(at, link)
-    crc = crc32Of(link.bytes, link.indexOf(at), Math.min(link.end, position + count - link.base) | 0, crc)
-  }
+  visitPieces(reader, start, end, ({ view }, from, to) => {
+    crc = crc32InView(view, from, to, crc)
+  })
   return crc
 }
 
@@ -67,10 +103,9 @@ export function crc32At(chain: Chain, position: number, count: number, near: Lin
  */
 export function crc32(source: Uint8Array | RopeReader, seed = 0, start = 0, end = source?.length): number {
   checkInteger('seed', seed, 0, 0xffffffff)
-  if (source instanceof RopeReader)
-    return crc32At(source._chain, source._range(start, end), end - start, source._link, seed)
+  if (source instanceof RopeReader) return crc32OfReader(source, seed, start, end)
   if (!isBytes(source)) throw invalidArgument('source', 'bytes, a rope or a frame', source)
-  return crc32Of(
+  return crc32InBytes(
     source,
     checkInteger('start', start, 0, checkInteger('end', end, 0, source.length)),
     end,

@@ -1,6 +1,8 @@
-import { type FormatValues, packValues, parseFormat, unpackValues } from '../rope/pack.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { RopeWriter } from '../rope/writer.js'
+// Precompiled format strings.
+
+import type { RopeReader, RopeWriter } from '../rope/index.js'
+import { packValues, unpackValues } from '../rope/internal.js'
+import { type FormatValues, parseFormat } from '../rope/values/format.js'
 
 /** A checked and precompiled format string. */
 export interface Format<F extends string> {

@@ -1,6 +1,7 @@
+// Hashing a rope without flattening it.
 import { invalidArgument } from '../base/checks.js'
-import type { RopeReader } from '../rope/reader.js'
-import { checkReader } from './pieces.js'
+import type { RopeReader } from '../rope/index.js'
+import { checkReader, visitPieces } from '../rope/internal.js'
 
 /**
  * Feeds a reader's unread bytes, from offset `start` up to `end`, to a `node:crypto` Hash, Hmac, Sign or
@@ -19,8 +20,6 @@ export function updateHash<Hash extends { update(bytes: Uint8Array): unknown }>(
   if (typeof hash?.update !== 'function')
     throw invalidArgument('hash', 'an object with an update method', hash)
   checkReader(reader)
-  reader._chain.each(reader._range(start, end), end - start, reader._link, (chunk, from, to) => {
-    hash.update(chunk.buffer(from, to))
-  })
+  visitPieces(reader, start, end, ({ bytes }, from, to) => hash.update(bytes.subarray(from, to)))
   return hash
 }

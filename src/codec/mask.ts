@@ -1,6 +1,7 @@
-import { invalidArgument, isSmallCount, outOfRange } from '../base/checks.js'
-import type { Chunk } from '../rope/chunk.js'
-import { Rope } from '../rope/rope.js'
+// XOR with a repeating 4-byte key, in place.
+import { isSmallCount, outOfRange } from '../base/checks.js'
+import type { Rope } from '../rope/index.js'
+import { checkIdle, checkRope, editPieces, editRun, runStart, runView } from '../rope/internal.js'
 
 // Making a 64-bit view costs what it saves over this many bytes.
 const SHORTEST_WIDE_RUN = 320
@@ -18,29 +19,21 @@ const wideKeyView = new DataView(wideKey.buffer)
  * xorMask(rope, rope.readUInt32BE(), 0, payloadLength)
  */
 export function xorMask(rope: Rope, key: number, start = 0, end = rope?.length): void {
-  if (!(rope instanceof Rope)) throw invalidArgument('rope', 'a Rope', rope)
+  checkRope(rope)
   if (typeof key !== 'number' || ((key | 0) !== key && key >>> 0 !== key))
     throw outOfRange('key', -(2 ** 31), 2 ** 32 - 1, key)
-  rope._checkIdle('mask')
-  const { _at: at, _link: link } = rope
-  if (
-    isSmallCount(start) &&
-    isSmallCount(end) &&
-    start <= end &&
-    at + end <= rope._stop &&
-    link.chunk.exclusive
-  ) {
-    rope._revision++
-    maskRun(link.chunk, (at + start) | 0, (at + end) | 0, key | 0)
-  } else maskLinks(rope, rope._range(start, end), end - start, key | 0)
+  checkIdle(rope, 'mask')
+  const at = runStart(rope)
+  if (isSmallCount(start) && isSmallCount(end) && start <= end && editRun(rope, end))
+    maskRun(runView(rope), (at + start) | 0, (at + end) | 0, key | 0)
+  else maskPieces(rope, start, end, key | 0)
 }
 
-function maskLinks(rope: Rope, position: number, count: number, key: number): void {
-  rope._unshare(position, count)
+function maskPieces(rope: Rope, start: number, end: number, key: number): void {
   let next = key
-  rope._chain.each(position, count, rope._link, (chunk, start, end) => {
-    maskRun(chunk, start, end, next)
-    next = advance(next, end - start)
+  editPieces(rope, start, end, ({ view }, from, to) => {
+    maskRun(view, from, to, next)
+    next = advance(next, to - from)
   })
 }
 
@@ -50,9 +43,9 @@ function advance(key: number, count: number): number {
   return (key << bits) | (key >>> (32 - bits))
 }
 
-function maskRun(chunk: Chunk, start: number, end: number, key: number): void {
-  if (end - start < SHORTEST_WIDE_RUN) maskNarrow(chunk.view, start, end, key)
-  else maskWide(chunk.view, start, end, key)
+function maskRun(view: DataView, start: number, end: number, key: number): void {
+  if (end - start < SHORTEST_WIDE_RUN) maskNarrow(view, start, end, key)
+  else maskWide(view, start, end, key)
 }
 
 function maskNarrow(view: DataView, start: number, end: number, key: number): void {

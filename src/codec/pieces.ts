@@ -1,8 +1,8 @@
 // What the toolkit's functions share: walking a source in place, and writing a result in one step.
 import { checkBufferSize, invalidArgument, isBytes } from '../base/checks.js'
-import { RopeReader } from '../rope/reader.js'
-import { textStage } from '../rope/text.js'
-import type { RopeWriter } from '../rope/writer.js'
+import { RopeReader, type RopeWriter } from '../rope/index.js'
+import { checkRoom, checkWriter, visitPieces, writePiece } from '../rope/internal.js'
+import { textStage } from '../rope/values/text.js'
 
 export type Source = Uint8Array | RopeReader
 
@@ -12,15 +12,6 @@ export function sizeOf(source: Source): number {
   throw invalidArgument('source', 'bytes, a rope or a frame', source)
 }
 
-export function checkReader(reader: RopeReader): void {
-  if (!(reader instanceof RopeReader)) throw invalidArgument('reader', 'a rope or a frame', reader)
-}
-
-export function checkWriter(writer: RopeWriter): void {
-  // A Rope has a writer's methods without descending from RopeWriter.
-  if (typeof writer?._put !== 'function') throw invalidArgument('writer', 'a rope or another writer', writer)
-}
-
 /** Visits the first `count` bytes of `source` where they lie. */
 export function eachPiece(
   source: Source,
@@ -28,11 +19,7 @@ export function eachPiece(
   visit: (bytes: Uint8Array, start: number, end: number) => void,
 ): void {
   if (isBytes(source)) visit(source, 0, count)
-  else {
-    source._chain.each(source._require(count), count, source._link, (chunk, start, end) =>
-      visit(chunk.bytes, start, end),
-    )
-  }
+  else visitPieces(source, 0, count, ({ bytes }, start, end) => visit(bytes, start, end))
 }
 
 /**
@@ -41,10 +28,10 @@ export function eachPiece(
  */
 export function writeStaged(writer: RopeWriter, size: number, fill: (stage: Buffer) => void): number {
   checkWriter(writer)
-  writer._checkRoom(size)
+  checkRoom(writer, size)
   checkBufferSize(size)
   const stage = textStage(size)
   fill(stage)
-  writer._put(stage, 0, size)
+  writePiece(writer, stage, 0, size)
   return size
 }

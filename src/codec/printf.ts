@@ -1,7 +1,7 @@
 import { describe, invalidArgument } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { RopeWriter } from '../rope/writer.js'
-import { checkWriter } from './pieces.js'
+import type { RopeWriter } from '../rope/index.js'
+import { checkWriter } from '../rope/internal.js'
 
 type Value = string | number | bigint
 

@@ -1,4 +1,4 @@
-import { endianness } from 'node:os'
+// Typed arrays to and from a rope, in either byte order.
 import { isTypedArray } from 'node:util/types'
 import {
   type ByteOrder,
@@ -7,12 +7,12 @@ import {
   invalidArgument,
   isLittleEndian,
 } from '../base/checks.js'
-import { bufferOver } from '../rope/bytes.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { RopeWriter } from '../rope/writer.js'
-import { checkReader, checkWriter, writeStaged } from './pieces.js'
+import type { RopeReader, RopeWriter } from '../rope/index.js'
+import { checkReadable, checkReader, checkWriter } from '../rope/internal.js'
+import { bufferOver } from '../rope/values/bytes.js'
+import { writeStaged } from './pieces.js'
 
-const HOST_IS_LITTLE = endianness() === 'LE'
+const HOST_IS_LITTLE = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1
 
 /**
  * Writes every element of a typed array, all or none, and returns the bytes written.
@@ -57,7 +57,7 @@ export function readTypedArray<T extends NodeJS.TypedArray>(
     throw invalidArgument('type', 'a typed array class such as Int32Array', type)
   const little = isLittleEndian(byteOrder)
   const size = checkCount('count', count) * type.BYTES_PER_ELEMENT
-  reader._require(size)
+  checkReadable(reader, 0, size)
   checkBufferSize(size)
   const array = new type(count)
   const bytes = bytesOf(array)

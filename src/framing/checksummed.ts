@@ -1,17 +1,27 @@
-import { checkSynchronous } from '../base/checks.js'
-import { crc32At, crc32Of } from '../codec/crc32.js'
-import type { FrameReader } from '../rope/frame-reader.js'
-import type { Rope } from '../rope/rope.js'
-import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
+// Frames with a length and a CRC: the format of record files.
+import { crc32, crc32InView, crc32OfWritten } from '../codec/crc32.js'
+import type { Rope } from '../rope/index.js'
+import {
+  checkRoom,
+  checkRope,
+  deliverFromRun,
+  type LengthField,
+  type Loan,
+  openRun,
+  runEnd,
+  runStart,
+  runView,
+  writeFrameInPlace,
+} from '../rope/internal.js'
+import { type FrameCallback, FrameDecoder } from './decoder.js'
 import {
   checkPayloadLength,
-  checkRope,
+  type FrameLimitOptions,
   type Framing,
-  type FramingOptions,
   lengthOf,
-  maxLengthOf,
+  limitOf,
+  NO_LEAD,
   type Payload,
-  unfilledReservation,
   writePayload,
 } from './framing.js'
 
@@ -25,50 +35,46 @@ export const FIELD_SIZE = 4
  * @example
  * checksummed().encode(rope, Buffer.from('safe'))
  */
-export function checksummed(options?: FramingOptions): Framing {
-  const maxLength = maxLengthOf(options)
-  const longest = Math.min(maxLength, 0xffffffff)
+export function checksummed(options?: FrameLimitOptions): Framing {
+  const limit = limitOf(options)
+  const longest = Math.min(limit.maxLength, 0xffffffff)
+  const field: LengthField = {
+    width: FIELD_SIZE,
+    little: false,
+    readsPayload: true,
+    valueFor(length, rope) {
+      checkPayloadLength(length, longest)
+      checkRoom(rope, FIELD_SIZE)
+      return length
+    },
+  }
   return {
-    maxLength,
-    encode: (rope, payload) => encode(rope, payload, longest),
-    decoder: () => new ChecksummedDecoder(maxLength),
+    maxLength: limit.maxLength,
+    encode: (rope, payload) => encode(rope, payload, field),
+    decoder: () => new ChecksummedDecoder(limit),
   }
 }
 
-function encode(rope: Rope, payload: Payload, maxLength: number): void {
+function encode(rope: Rope, payload: Payload, field: LengthField): void {
   checkRope(rope)
-  const start = rope._chain.end
-  const near = rope._chain.tail ?? rope._link
-  if (typeof payload === 'function') writeInPlace(rope, payload, maxLength)
+  let length: number
+  if (typeof payload === 'function') length = writeFrameInPlace(rope, NO_LEAD, field, payload)
   else {
-    const length = lengthOf(payload, rope)
-    checkPayloadLength(length, maxLength)
-    rope._checkRoom(length + 2 * FIELD_SIZE)
+    length = field.valueFor(lengthOf(payload, rope), rope)
+    checkRoom(rope, length + 2 * FIELD_SIZE)
     writePayload(rope.writeUInt32BE(length), payload)
   }
-  rope.writeUInt32BE(crc32At(rope._chain, start, rope._chain.end - start, near, 0))
-}
-
-function writeInPlace(rope: Rope, write: (writer: Rope) => void, maxLength: number): void {
-  rope.atomically(() => {
-    const header = rope.reserve(FIELD_SIZE)
-    checkSynchronous(write(rope))
-    if (header._next !== null) throw unfilledReservation()
-    const length = rope._chain.end - header._start - FIELD_SIZE
-    checkPayloadLength(length, maxLength)
-    rope._checkRoom(FIELD_SIZE)
-    header.writeUInt32BE(length)
-  })
+  rope.writeUInt32BE(crc32OfWritten(rope, FIELD_SIZE + length))
 }
 
 class ChecksummedDecoder extends FrameDecoder {
   _measure(rope: Rope): boolean {
     if (rope.length < FIELD_SIZE) return false
     const length = rope.peekUInt32BE()
-    this._checkLength(rope, length)
-    if (!this._isWhole(rope, length + 2 * FIELD_SIZE)) return false
+    const size = length + 2 * FIELD_SIZE
+    if (!this._admits(rope, length, size) || !this._isWhole(rope, size)) return false
     const stored = rope.peekUInt32BE(FIELD_SIZE + length)
-    const actual = crc32At(rope._chain, rope._require(0), FIELD_SIZE + length, rope._link, 0)
+    const actual = crc32(rope, 0, 0, FIELD_SIZE + length)
     if (stored !== actual) {
       throw this._error(
         rope,
@@ -82,18 +88,16 @@ class ChecksummedDecoder extends FrameDecoder {
     return true
   }
 
-  override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
-    beginRun(rope, frame)
-    const { _link: link, _view: view } = rope
-    for (let at = rope._at; at + FIELD_SIZE <= rope._stop; at = rope._at) {
+  override _deliverRun(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
+    openRun(rope, loan)
+    const view = runView(rope)
+    for (let at = runStart(rope); at + FIELD_SIZE <= runEnd(rope); at = runStart(rope)) {
       const length = view.getUint32(at)
-      const end = at + FIELD_SIZE + length
-      if (length > this._maxLength || end + FIELD_SIZE > rope._stop) return
-      if (crc32Of(link.bytes, at, end, 0) !== view.getUint32(end)) return
-      rope._at = (end + FIELD_SIZE) | 0
-      frame.showInLink(at + FIELD_SIZE, end | 0)
-      onFrame(frame)
-      if (this._stopped === true || rope._link !== link) return
+      if (length > this._maxLength || at + length + 2 * FIELD_SIZE > runEnd(rope)) return
+      const end = (at + FIELD_SIZE + length) | 0
+      if (crc32InView(view, at, end, 0) !== view.getUint32(end)) return
+      if (!deliverFromRun(rope, loan, at + FIELD_SIZE, end, end + FIELD_SIZE, onFrame) || this._stopped)
+        return
     }
   }
 }

@@ -1,18 +1,32 @@
+// What all decoders share: the loop over a rope, what it remembers between calls, and skipping.
 import { checkFunction } from '../base/checks.js'
 import { type ErrorCode, RopeError } from '../base/errors.js'
-import type { FrameReader } from '../rope/frame-reader.js'
-import { MAX_CHUNK_SIZE } from '../rope/pool.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { Rope } from '../rope/rope.js'
-import { checkRope } from './framing.js'
+import type { Rope, RopeReader } from '../rope/index.js'
+import {
+  beginLoan,
+  checkRope,
+  cursorMark,
+  endLoan,
+  endMark,
+  gather,
+  type Loan,
+  MAX_CHUNK_SIZE,
+  revisionOf,
+  showFrame,
+} from '../rope/internal.js'
 
 const SMALLEST_GATHERED = 256 * 1024
-const LONGEST_GATHERED_PIECE = 2048
 // A header alone must not buy an allocation: this fraction of the frame has to come first.
 const GATHER_AFTER = 32
 
 /** Receives a frame's payload. The reader is borrowed: once the callback returns, it throws. */
 export type FrameCallback = (frame: RopeReader) => void
+
+/** @internal The options that every decoder takes, checked and filled in. */
+export interface Limit {
+  readonly maxLength: number
+  readonly onTooLarge: ((error: RopeError) => void) | undefined
+}
 
 /**
  * Cuts one stream into frames, in time linear in its size however it arrives.
@@ -33,10 +47,13 @@ export abstract class FrameDecoder {
   _searched = 0
   /** @internal How many bytes must be there before it is worth measuring again. */
   _needed = 0
+  /** @internal What is left of an oversized frame: a count of bytes, or Infinity until its end is found. */
+  _toSkip = 0
   /** @internal */
   _stopped = false
   /** @internal */
   readonly _maxLength: number
+  private readonly onTooLarge: Limit['onTooLarge']
   // What `_searched` and `_needed` are true of.
   private searchedRope: Rope | null = null
   private searchedFrom = 0
@@ -44,15 +61,23 @@ export abstract class FrameDecoder {
   private running = false
 
   /** @internal */
-  constructor(maxLength: number) {
+  constructor({ maxLength, onTooLarge }: Limit) {
     this._maxLength = maxLength
+    this.onTooLarge = onTooLarge
   }
 
   /** @internal Finds the parts of the next frame of a rope that is not empty. False if it is not whole yet. */
   abstract _measure(rope: Rope, ended: boolean): boolean
 
-  /** @internal Delivers, faster than `_measure` could, frames that lie within the current link. */
-  _deliverRun(_rope: Rope, _frame: FrameReader, _onFrame: FrameCallback): void {}
+  /** @internal Delivers, faster than `_measure` could, frames that lie within the rope's run. */
+  _deliverRun(_rope: Rope, _loan: Loan, _onFrame: FrameCallback): void {}
+
+  /** @internal Drops what has arrived of an oversized frame. */
+  _skip(rope: Rope, _ended: boolean): void {
+    const count = Math.min(this._toSkip, rope.length)
+    rope.skip(count)
+    this._toSkip -= count
+  }
 
   /**
    * Delivers every whole frame in `rope`, in place, and leaves the rest for the next call.
@@ -68,13 +93,9 @@ export abstract class FrameDecoder {
    */
   end(rope: Rope, onFrame: FrameCallback): void {
     this.run(rope, onFrame, true)
-    if (!this._stopped && rope.length > 0) {
-      throw this._error(
-        rope,
-        'ERR_FRAME_TRUNCATED',
-        `is cut short: the input ends ${rope.length} bytes into it`,
-      )
-    }
+    if (this._stopped || (rope.length === 0 && this._toSkip === 0)) return
+    const where = this._toSkip > 0 ? 'while it is being skipped' : `${rope.length} bytes into it`
+    throw this._error(rope, 'ERR_FRAME_TRUNCATED', `is cut short: the input ends ${where}`)
   }
 
   /** From inside a callback, makes the running `decode` or `end` return after this frame. The next call goes on. */
@@ -98,15 +119,19 @@ export abstract class FrameDecoder {
     return new RopeError(code, `the frame at byte ${position} ${problem}`, { position })
   }
 
-  /** @internal */
-  _checkLength(rope: Rope, length: number): void {
-    if (length > this._maxLength) {
-      throw this._error(
-        rope,
-        'ERR_FRAME_TOO_LARGE',
-        `has ${length} bytes or more, over the limit of ${this._maxLength}`,
-      )
-    }
+  /**
+   * @internal Whether a payload of `length` bytes is within the limit. If not, it throws, or starts to skip the `size`
+   * bytes of the frame. A frame with no size cannot be skipped.
+   */
+  _admits(rope: Rope, length: number, size?: number): boolean {
+    if (length <= this._maxLength) return true
+    const problem = `has ${length} bytes or more, over the limit of ${this._maxLength}`
+    const error = this._error(rope, 'ERR_FRAME_TOO_LARGE', problem)
+    const { onTooLarge } = this
+    if (onTooLarge === undefined || size === undefined) throw error
+    this._toSkip = size
+    onTooLarge(error)
+    return false
   }
 
   private run(rope: Rope, onFrame: FrameCallback, ended: boolean): void {
@@ -116,53 +141,37 @@ export abstract class FrameDecoder {
     const resumes =
       rope === this.searchedRope &&
       rope !== null &&
-      rope._base + rope._at === this.searchedFrom &&
-      rope._revision === this.searchedRevision
+      cursorMark(rope) === this.searchedFrom &&
+      revisionOf(rope) === this.searchedRevision
     this._stopped = false
-    if (!resumes || rope._chain.end - this.searchedFrom >= this._needed)
+    if (!resumes || endMark(rope) - this.searchedFrom >= this._needed)
       this.deliver(rope, onFrame, ended, resumes)
   }
 
   private deliver(rope: Rope, onFrame: FrameCallback, ended: boolean, resumes: boolean): void {
     checkRope(rope)
-    const frame = rope._lendFrame()
+    const loan = beginLoan(rope)
     if (!resumes || this._searched > rope.length) this._searched = 0
     this._needed = 0
     this.searchedRope = null
     this.running = true
     try {
       for (; ; this._searched = 0) {
-        if (this._searched === 0) this._deliverRun(rope, frame, onFrame)
+        if (this._toSkip > 0) this._skip(rope, ended)
+        if (this._toSkip > 0 || this._stopped || rope.length === 0) return
+        if (this._searched === 0) this._deliverRun(rope, loan, onFrame)
         if (this._stopped || rope.length === 0) return
-        if (!this._measure(rope, ended)) break
-        frame.show(rope._require(0) + this._header, this._payload)
-        rope.skip(this._header + this._payload + this._trailer)
-        onFrame(frame)
-        if (this._stopped) return
+        if (this._measure(rope, ended)) {
+          showFrame(rope, loan, this._header, this._payload, this._trailer)
+          onFrame(loan)
+        } else if (this._toSkip === 0) break
       }
       this.searchedRope = rope
-      this.searchedFrom = rope._require(0)
-      this.searchedRevision = rope._revision
+      this.searchedFrom = cursorMark(rope)
+      this.searchedRevision = revisionOf(rope)
     } finally {
       this.running = false
-      rope._reclaimFrame(frame)
+      endLoan(rope, loan)
     }
   }
-}
-
-/** Readies `frame` for `showInLink` over the link at `rope`'s cursor. */
-export function beginRun(rope: Rope, frame: FrameReader): void {
-  rope._moveTo(rope._base + rope._at)
-  frame.enterLink()
-}
-
-/** A large frame that comes in short pieces is put together as they arrive, which costs less than linking them. */
-function gather(rope: Rope, size: number): void {
-  const chain = rope._chain
-  const undisturbed =
-    rope._loans === 1 && !rope._keepsBytes() && rope._firstReservation === null && chain.lent === 0
-  if (!undisturbed || chain.count * LONGEST_GATHERED_PIECE < rope.length) return
-  const position = rope._require(0)
-  chain.gather(position, size)
-  rope._moveTo(position)
 }

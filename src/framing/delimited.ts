@@ -1,23 +1,43 @@
-import { invalidArgument, isBytes } from '../base/checks.js'
+// Frames that end in a byte sequence.
+import { Buffer } from 'node:buffer'
+import { checkFlag, invalidArgument, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { FrameReader } from '../rope/frame-reader.js'
-import type { Rope } from '../rope/rope.js'
-import { findInLink, SequenceSearch } from '../rope/search.js'
-import { encodeStaged } from './custom.js'
-import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
-import { checkPayloadLength, checkRope, type Framing, type FramingOptions, maxLengthOf } from './framing.js'
+import type { Rope } from '../rope/index.js'
+import {
+  checkRoom,
+  checkRope,
+  deliverFromRun,
+  type Loan,
+  openRun,
+  runBytes,
+  runEnd,
+  runStart,
+  runView,
+  scanPieces,
+} from '../rope/internal.js'
+import { findByte, SequenceSearch } from '../rope/values/search.js'
+import { type FrameCallback, FrameDecoder, type Limit } from './decoder.js'
+import { checkPayloadLength, encodeStaged, type FrameLimitOptions, type Framing, limitOf } from './framing.js'
+
+/** Settings for {@link delimited}. */
+export interface DelimitedOptions extends FrameLimitOptions {
+  /** Makes what follows the last delimiter a frame, when the input ends. Default false: it is a cut frame. */
+  allowUnterminated?: boolean
+}
 
 /**
  * Frames that each end in `delimiter`: a byte, bytes, or text in UTF-8. No byte is searched twice.
- * Input that ends without one is a cut frame. Encoding a payload that would not come back whole,
+ * Encoding a payload that would not come back whole,
  * because it holds the delimiter, throws ERR_BAD_FRAME.
  *
  * @example
  * const httpHeads = delimited('\r\n\r\n', { maxLength: 16_384 })
  */
-export function delimited(delimiter: number | Uint8Array | string, options?: FramingOptions): Framing {
+export function delimited(delimiter: number | Uint8Array | string, options: DelimitedOptions = {}): Framing {
   const sequence = toSequence(delimiter)
-  const maxLength = maxLengthOf(options)
+  const limit = limitOf(options)
+  const { maxLength } = limit
+  const allowUnterminated = checkFlag('allowUnterminated', options.allowUnterminated)
   return {
     maxLength,
     encode(rope, given) {
@@ -26,7 +46,7 @@ export function delimited(delimiter: number | Uint8Array | string, options?: Fra
       if (isBytes(payload) && payload.indexOf(sequence[0]) < 0) {
         checkRope(rope)
         checkPayloadLength(payload.length, maxLength)
-        rope._checkRoom(payload.length + sequence.length)
+        checkRoom(rope, payload.length + sequence.length)
         rope.writeBytes(payload).writeBytes(sequence)
       } else {
         encodeStaged(rope, payload, maxLength, (stage) => {
@@ -38,64 +58,74 @@ export function delimited(delimiter: number | Uint8Array | string, options?: Fra
         })
       }
     },
-    decoder: () => new DelimitedDecoder(sequence, maxLength),
+    decoder: () => new DelimitedDecoder(sequence, limit, allowUnterminated),
   }
 }
 
-function toSequence(delimiter: number | Uint8Array | string): Buffer {
-  if (typeof delimiter === 'number' && (delimiter & 0xff) === delimiter) return Buffer.of(delimiter)
-  if (typeof delimiter === 'string' && delimiter !== '') return Buffer.from(delimiter)
-  if (isBytes(delimiter) && delimiter.length > 0) return Buffer.from(delimiter)
+/** Memory of its own: Node's Buffer pool can be reached, and detached, through any Buffer that lies in it. */
+function toSequence(delimiter: number | Uint8Array | string): Uint8Array {
+  if (typeof delimiter === 'number' && (delimiter & 0xff) === delimiter) return Uint8Array.of(delimiter)
+  if (typeof delimiter === 'string' && delimiter !== '') return new Uint8Array(Buffer.from(delimiter))
+  if (isBytes(delimiter) && delimiter.length > 0) return new Uint8Array(delimiter)
   throw invalidArgument('delimiter', 'a byte, or bytes or text that are not empty', delimiter)
 }
 
 class DelimitedDecoder extends FrameDecoder {
+  private readonly sequence: Uint8Array
   private readonly search: SequenceSearch
-  private readonly firstByte: number
+  private readonly allowUnterminated: boolean
 
-  constructor(sequence: Buffer, maxLength: number) {
-    super(maxLength)
+  constructor(sequence: Uint8Array, limit: Limit, allowUnterminated: boolean) {
+    super(limit)
+    this.sequence = sequence
     this.search = new SequenceSearch(sequence)
-    this.firstByte = sequence[0]
-    this._trailer = sequence.length
+    this.allowUnterminated = allowUnterminated
   }
 
-  _measure(rope: Rope): boolean {
-    const start = rope._require(0)
-    const length = Math.min(rope.length, this._maxLength + this._trailer)
+  _measure(rope: Rope, ended: boolean): boolean {
+    const length = Math.min(rope.length, this._maxLength + this.sequence.length)
     if (this._searched === 0) this.search.matched = 0
-    const searched = this.search.find(rope, start + this._searched, start + length)
-    if (searched < 0) {
-      this._checkLength(rope, length - this.search.matched)
-      this._searched = length
-      return false
-    }
-    this._payload = this._searched + searched - this._trailer
-    return true
+    const after = this.findEnd(rope, this._searched, length)
+    const isLast = after < 0 && ended && this.allowUnterminated && length === rope.length
+    this._trailer = isLast ? 0 : this.sequence.length
+    this._payload = isLast ? length : after - this._trailer
+    if (after >= 0) return true
+    this._searched = length
+    return this._admits(rope, isLast ? length : length - this.search.matched, Infinity) && isLast
   }
 
-  override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
-    beginRun(rope, frame)
-    const link = rope._link
+  override _skip(rope: Rope, ended: boolean): void {
     this.search.matched = 0
-    for (let at = rope._at; at < rope._stop; at = rope._at) {
-      const end = this.findInRun(rope, at)
-      if (end < 0) {
-        this._searched = rope._stop - at
+    const after = this.findEnd(rope, 0, rope.length)
+    const isLast = ended && this.allowUnterminated
+    // What may be the start of the delimiter stays, and is searched again.
+    rope.skip(after >= 0 ? after : rope.length - (isLast ? 0 : this.search.matched))
+    if (after >= 0 || isLast) this._toSkip = 0
+  }
+
+  override _deliverRun(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
+    openRun(rope, loan)
+    const bytes = runBytes(rope)
+    const view = runView(rope)
+    const size = this.sequence.length
+    this.search.matched = 0
+    for (let at = runStart(rope); at < runEnd(rope); ) {
+      const after =
+        size === 1
+          ? findByte(bytes, view, this.sequence[0], at, runEnd(rope)) + 1
+          : this.search.find(bytes, view, at, runEnd(rope))
+      if (after <= 0) {
+        this._searched = runEnd(rope) - at
         return
       }
-      if (end - at > this._maxLength) return
-      rope._at = end + this._trailer
-      frame.showInLink(at, end)
-      onFrame(frame)
-      if (this._stopped || rope._link !== link) return
+      if (after - size - at > this._maxLength) return
+      if (!deliverFromRun(rope, loan, at, after - size, after, onFrame) || this._stopped) return
+      at = after
     }
   }
 
-  /** The index at which the next delimiter in the cursor's link starts, or -1. */
-  private findInRun(rope: Rope, at: number): number {
-    if (this._trailer === 1) return findInLink(rope._link, this.firstByte, at, rope._stop)
-    const searched = this.search.find(rope, rope._base + at, rope._base + rope._stop)
-    return searched < 0 ? -1 : (at + searched - this._trailer) | 0
+  /** The offset after the next delimiter, or -1. */
+  private findEnd(rope: Rope, start: number, end: number): number {
+    return scanPieces(rope, start, end, (bytes, view, from, to) => this.search.find(bytes, view, from, to))
   }
 }

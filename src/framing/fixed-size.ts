@@ -1,9 +1,10 @@
+// Frames that are all of one size.
 import { checkInteger, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { Rope } from '../rope/rope.js'
-import { encodeStaged } from './custom.js'
+import type { Rope } from '../rope/index.js'
+import { checkRope } from '../rope/internal.js'
 import { FrameDecoder } from './decoder.js'
-import { checkRope, type Framing, type FramingOptions, maxLengthOf } from './framing.js'
+import { encodeStaged, type Framing, type FramingOptions, maxLengthOf } from './framing.js'
 
 /**
  * Frames of exactly `size` bytes, with nothing between them. Encoding another size throws ERR_BAD_FRAME.
@@ -28,7 +29,7 @@ export function fixedSize(size: number, options?: FramingOptions): Framing {
         })
       }
     },
-    decoder: () => new FixedSizeDecoder(size),
+    decoder: () => new FixedSizeDecoder({ maxLength: size, onTooLarge: undefined }),
   }
 }
 

@@ -1,16 +1,32 @@
-import { checkLimit, checkOptions, checkSynchronous, invalidArgument, isBytes } from '../base/checks.js'
+// What a framing is, and what the encoders of all of them share.
+import { Buffer } from 'node:buffer'
+import {
+  checkFunction,
+  checkLimit,
+  checkOptions,
+  checkSynchronous,
+  DEFAULT_MAX_LENGTH,
+  invalidArgument,
+  isBytes,
+} from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import { RopeReader } from '../rope/reader.js'
-import { Rope } from '../rope/rope.js'
-import type { FrameDecoder } from './decoder.js'
+import { Rope, RopeReader } from '../rope/index.js'
+import { checkRope, unfilledReservation } from '../rope/internal.js'
+import type { FrameDecoder, Limit } from './decoder.js'
 
 /** What goes into a frame: bytes (copied), text (as UTF-8), a rope or frame (drained), or a function that writes it in place. */
 export type Payload = Uint8Array | string | RopeReader | ((writer: Rope) => void)
 
-/** The setting that every framing takes. */
+/** The limit that every framing, and everything that reads frames, takes. */
 export interface FramingOptions {
   /** The largest payload, written or read. Default 64 MiB. */
   maxLength?: number
+}
+
+/** The limit, and what a decoder does about a frame that is over it. */
+export interface FrameLimitOptions extends FramingOptions {
+  /** Makes a decoder skip an oversized frame and go on. It is called with the error that would have been thrown. */
+  onTooLarge?: (error: RopeError) => void
 }
 
 /** A way to cut a byte stream into frames. It has no state, so one can serve any number of streams. */
@@ -26,15 +42,19 @@ export interface Framing {
   decoder(): FrameDecoder
 }
 
-export const DEFAULT_MAX_LENGTH = 64 * 1024 * 1024
+export const NO_LEAD = new Uint8Array(0)
 
 export function maxLengthOf(options: FramingOptions = {}): number {
   checkOptions(options)
   return checkLimit('maxLength', options.maxLength ?? DEFAULT_MAX_LENGTH)
 }
 
-export function checkRope(rope: Rope): void {
-  if (!(rope instanceof Rope)) throw invalidArgument('rope', 'a Rope', rope)
+/** @internal */
+export function limitOf(options: FrameLimitOptions = {}): Limit {
+  const maxLength = maxLengthOf(options)
+  const { onTooLarge } = options
+  if (onTooLarge !== undefined) checkFunction('onTooLarge', onTooLarge)
+  return { maxLength, onTooLarge }
 }
 
 export function checkFraming(framing: Framing): void {
@@ -59,24 +79,31 @@ export function checkPayloadLength(length: number, maxLength: number): void {
 }
 
 export function writePayload(rope: Rope, payload: Uint8Array | string | RopeReader): void {
-  if (isBytes(payload)) rope._putBytes(payload)
+  if (isBytes(payload)) rope.writeBytes(payload)
   else if (typeof payload === 'string') rope.writeString(payload)
   else rope.append(payload)
 }
 
-export function unfilledReservation(): RopeError {
-  return new RopeError('ERR_RESERVATION_OPEN', 'the payload holds a reservation that is not filled')
-}
-
-/** Runs a payload function on a rope of its own, for framings that must see the payload before writing. */
-export function stagePayload(rope: Rope, write: (writer: Rope) => void): Rope {
-  const stage = new Rope({ pool: rope.pool, byteOrder: rope.byteOrder })
+/** Hands `write` any payload as a rope of its own, and changes nothing if it throws. */
+export function encodeStaged(
+  rope: Rope,
+  payload: Payload,
+  maxLength: number,
+  write: (stage: Rope) => void,
+): void {
+  checkRope(rope)
+  if (typeof payload !== 'function') checkPayloadLength(lengthOf(payload, rope), maxLength)
+  const stage =
+    payload instanceof RopeReader ? payload.slice() : new Rope({ pool: rope.pool, byteOrder: rope.byteOrder })
   try {
-    checkSynchronous(write(stage))
-    if (stage._firstReservation !== null) throw unfilledReservation()
-    return stage
-  } catch (error) {
+    if (typeof payload === 'function') checkSynchronous(payload(stage))
+    else if (!(payload instanceof RopeReader)) writePayload(stage, payload)
+    const length = stage.length
+    if (stage.readPosition + length < stage.writePosition) throw unfilledReservation()
+    checkPayloadLength(length, maxLength)
+    rope.atomically(() => write(stage))
+    if (payload instanceof RopeReader) payload.skip(length)
+  } finally {
     stage.clear()
-    throw error
   }
 }

@@ -1,16 +1,23 @@
-import type { FrameReader } from '../rope/frame-reader.js'
-import type { Rope } from '../rope/rope.js'
-import { decodeVarint, varintSize } from '../rope/varint.js'
-import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
+// Decoding frames that state their length.
+import type { Rope, RopeReader } from '../rope/index.js'
+import {
+  deliverFromRun,
+  type Loan,
+  openRun,
+  runEnd,
+  runStart,
+  runView,
+  varintSizeAt,
+} from '../rope/internal.js'
+import { type FrameCallback, FrameDecoder, type Limit } from './decoder.js'
 
 /** The `width` of a varint field. */
 export const VARINT = 0
 /** The `strip` that hides the lead and the field, however long that is. */
 export const WHOLE_HEADER = -1
 
-/** The options of `lengthPrefixed`, checked and filled in. */
-export interface LengthLayout {
-  readonly maxLength: number
+/** @internal The options of `lengthPrefixed`, checked and filled in. */
+export interface LengthLayout extends Limit {
   readonly width: number
   readonly little: boolean
   readonly offset: number
@@ -18,12 +25,13 @@ export interface LengthLayout {
   readonly strip: number
 }
 
+/** @internal */
 export class LengthPrefixedDecoder extends FrameDecoder {
   private readonly layout: LengthLayout
   private readonly plain: boolean
 
   constructor(layout: LengthLayout) {
-    super(layout.maxLength)
+    super(layout)
     this.layout = layout
     const { width, little, offset, adjust, strip } = layout
     this.plain = width === 4 && !little && offset === 0 && adjust === 0 && strip === WHOLE_HEADER
@@ -31,11 +39,11 @@ export class LengthPrefixedDecoder extends FrameDecoder {
 
   _measure(rope: Rope): boolean {
     const { offset, adjust, strip } = this.layout
-    const width = this.layout.width || varintSize(rope, offset)
+    const width = this.layout.width || varintSizeAt(rope, offset)
     const header = offset + width
     if (width === 0 || rope.length < header) return false
-    const length = this.peekField(rope, width) + adjust
-    this._checkLength(rope, length)
+    const length = peekField(rope, this.layout, width) + adjust
+    if (!this._admits(rope, length, header + length)) return false
     if (length < 0 || header + length < strip) {
       throw this._error(
         rope,
@@ -48,43 +56,40 @@ export class LengthPrefixedDecoder extends FrameDecoder {
     return this._isWhole(rope, header + length)
   }
 
-  override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
+  override _deliverRun(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
     if (this.layout.width === 8) return
-    beginRun(rope, frame)
-    const { _link: link, _view: view } = rope
-    if (this.plain) this.deliverPlain(rope, frame, onFrame)
-    else {
-      const { offset, adjust, strip } = this.layout
-      for (let at = rope._at; at + offset + 4 <= rope._stop; at = rope._at) {
-        const width = this.layout.width || shortVarintSize(view, at + offset)
-        const value = width === 0 ? -1 : this.shortField(view, at + offset, width)
-        const length = value + adjust
-        const start = at + offset + width
-        if (value < 0 || length < 0 || length > this._maxLength || length > rope._stop - start) return
-        const end = (start + length) | 0
-        const first = strip === WHOLE_HEADER ? start : at + strip
-        if (first > end) return
-        rope._at = end
-        frame.showInLink(first, end)
-        onFrame(frame)
-        if (this._stopped === true || rope._link !== link) return
-      }
+    openRun(rope, loan)
+    if (this.plain) this.deliverPlain(rope, loan, onFrame)
+    else this.deliverAny(rope, loan, onFrame)
+  }
+
+  private deliverAny(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
+    const view = runView(rope)
+    const { offset, adjust, strip } = this.layout
+    for (let at = runStart(rope); at + offset + 4 <= runEnd(rope); ) {
+      const width = this.layout.width || shortVarintSize(view, at + offset)
+      const value = width === 0 ? -1 : this.shortField(view, at + offset, width)
+      const length = value + adjust
+      const start = at + offset + width
+      if (value < 0 || length < 0 || length > this._maxLength || length > runEnd(rope) - start) return
+      const end = (start + length) | 0
+      const first = strip === WHOLE_HEADER ? start : at + strip
+      if (first > end || !deliverFromRun(rope, loan, first, end, end, onFrame) || this._stopped === true)
+        return
+      at = end
     }
   }
 
   /** The default layout has a loop of its own, which takes half the time. */
-  private deliverPlain(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
-    const { _link: link, _view: view } = rope
-    const longest = Math.min(this._maxLength, link.end) | 0
-    for (let start = (rope._at + 4) | 0; start <= rope._stop; ) {
+  private deliverPlain(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
+    const view = runView(rope)
+    const longest = Math.min(this._maxLength, runEnd(rope)) | 0
+    for (let start = (runStart(rope) + 4) | 0; start <= runEnd(rope); ) {
       // Read as signed, which keeps the sums in 32 bits. Whatever is odd is left to `_measure`.
       const length = view.getInt32((start - 4) | 0)
-      if (length < 0 || length > longest || length > ((rope._stop - start) | 0)) return
+      if (length < 0 || length > longest || length > ((runEnd(rope) - start) | 0)) return
       const end = (start + length) | 0
-      rope._at = end
-      frame.showInLink(start, end)
-      onFrame(frame)
-      if (this._stopped === true || rope._at !== end || rope._link !== link) return
+      if (!deliverFromRun(rope, loan, start, end, end, onFrame) || this._stopped === true) return
       start = (end + 4) | 0
     }
   }
@@ -97,16 +102,17 @@ export class LengthPrefixedDecoder extends FrameDecoder {
     if (this.layout.width !== VARINT) return bits
     return (bits & 0x7f) | ((bits >> 1) & 0x3f80) | ((bits >> 2) & 0x1fc000) | ((bits >> 3) & 0xfe00000)
   }
+}
 
-  private peekField(rope: Rope, width: number): number {
-    const { offset, little } = this.layout
-    if (this.layout.width === VARINT) return decodeVarint(rope, offset, width)
-    if (width === 4) return little ? rope.peekUInt32LE(offset) : rope.peekUInt32BE(offset)
-    let value = 0
-    for (let i = 0; i < width; i++)
-      value = value * 256 + rope.peekUInt8(offset + (little ? width - 1 - i : i))
-    return value
-  }
+/** @internal The value of a length field of `size` bytes, rounded if it is past 2^53. */
+export function peekField(reader: RopeReader, { width, offset, little }: LengthLayout, size: number): number {
+  if (width === 4) return little ? reader.peekUInt32LE(offset) : reader.peekUInt32BE(offset)
+  const radix = width === VARINT ? 128 : 256
+  let value = 0
+  for (let i = 0; i < size; i++)
+    value =
+      value * radix + (reader.peekUInt8(offset + (little || width === VARINT ? size - 1 - i : i)) % radix)
+  return value
 }
 
 /** The size of the varint at `at`, or 0 if it has more than 4 bytes. */

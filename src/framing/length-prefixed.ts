@@ -1,32 +1,32 @@
+// Frames that state their length, and how they are encoded.
 import {
   type ByteOrder,
   checkBytes,
   checkInteger,
-  checkSynchronous,
   invalidArgument,
+  isBytes,
   isLittleEndian,
 } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import { scratch } from '../rope/bytes.js'
-import type { Rope } from '../rope/rope.js'
-import { encodeVarint } from '../rope/varint.js'
-import type { RopeWriter } from '../rope/writer.js'
-import type { FrameDecoder } from './decoder.js'
+import type { Rope } from '../rope/index.js'
+import { checkRoom, checkRope, varintSizeAt, writeFrameInPlace } from '../rope/internal.js'
+import { varintSizeOf } from '../rope/values/varint.js'
+import type { FrameDecoder, Limit } from './decoder.js'
 import {
   checkPayloadLength,
-  checkRope,
+  encodeStaged,
+  type FrameLimitOptions,
   type Framing,
-  type FramingOptions,
   lengthOf,
-  maxLengthOf,
+  limitOf,
+  NO_LEAD,
   type Payload,
-  stagePayload,
   writePayload,
 } from './framing.js'
-import { LengthPrefixedDecoder, VARINT, WHOLE_HEADER } from './length-prefixed-decoder.js'
+import { LengthPrefixedDecoder, peekField, VARINT, WHOLE_HEADER } from './length-prefixed-decoder.js'
 
 /** The layout of a length-prefixed frame: `[lead: offset bytes][length field][payload]`. */
-export interface LengthPrefixedOptions extends FramingOptions {
+export interface LengthPrefixedOptions extends FrameLimitOptions {
   /** The size of the length field. Default 4. */
   width?: 1 | 2 | 3 | 4 | 8 | 'varint'
   /** The order of the length field. Default 'BE'. */
@@ -41,7 +41,10 @@ export interface LengthPrefixedOptions extends FramingOptions {
 
 /** What {@link lengthPrefixed} returns. */
 export interface LengthPrefixedFraming extends Framing {
-  /** Writes one frame, or throws and writes nothing. With an `offset`, `lead` gives that many first bytes. */
+  /**
+   * Writes one frame, or throws and writes nothing. With an `offset`, `lead` gives that many first bytes.
+   * With an `offset` and `strip: 0`, a payload with no `lead` is a whole frame, as decoding gives it.
+   */
   encode(rope: Rope, payload: Payload, lead?: Uint8Array): void
 }
 
@@ -56,20 +59,24 @@ export function lengthPrefixed(options: LengthPrefixedOptions = {}): LengthPrefi
   return new LengthPrefixed(options)
 }
 
-const NO_LEAD = new Uint8Array(0)
 const MAX_HEADER = 2 ** 20
 
 class LengthPrefixed implements LengthPrefixedFraming {
   readonly maxLength: number
+  readonly onTooLarge: Limit['onTooLarge']
   readonly width: number
   readonly little: boolean
   readonly offset: number
   readonly adjust: number
   readonly strip: number
-  private readonly maxValue: number
+  readonly readsPayload: boolean
+  /** The longest payload that both the limit and the field allow. */
+  private readonly longest: number
 
   constructor(options: LengthPrefixedOptions) {
-    this.maxLength = maxLengthOf(options)
+    const { maxLength, onTooLarge } = limitOf(options)
+    this.maxLength = maxLength
+    this.onTooLarge = onTooLarge
     const { width = 4, offset = 0, adjust = 0, strip } = options
     if (![1, 2, 3, 4, 8, 'varint'].includes(width))
       throw invalidArgument('width', "1, 2, 3, 4, 8 or 'varint'", width)
@@ -78,74 +85,77 @@ class LengthPrefixed implements LengthPrefixedFraming {
     this.offset = checkInteger('offset', offset, 0, MAX_HEADER)
     this.adjust = checkInteger('adjust', adjust, -MAX_HEADER, MAX_HEADER)
     this.strip = strip === undefined ? WHOLE_HEADER : checkInteger('strip', strip, 0, MAX_HEADER)
-    this.maxValue = width === 'varint' || width === 8 ? Number.MAX_SAFE_INTEGER : 256 ** width - 1
+    // A varint may have to move the payload.
+    this.readsPayload = width === 'varint'
+    const maxValue = width === 'varint' || width === 8 ? Number.MAX_SAFE_INTEGER : 256 ** width - 1
+    this.longest = Math.min(maxLength, maxValue + adjust)
   }
 
   decoder(): FrameDecoder {
     return new LengthPrefixedDecoder(this)
   }
 
-  encode(rope: Rope, payload: Payload, lead: Uint8Array = NO_LEAD): void {
+  encode(rope: Rope, payload: Payload, lead?: Uint8Array): void {
     checkRope(rope)
-    checkBytes('lead', lead)
-    if (lead.length !== this.offset) {
-      const message = `this framing needs ${this.offset} lead bytes before the length, not ${lead.length}`
-      throw new RopeError('ERR_INVALID_ARGUMENT', message)
-    }
-    if (typeof payload === 'function') {
-      this.encodeInPlace(rope, payload, lead)
-      return
-    }
-    const length = lengthOf(payload, rope)
-    const value = this.valueFor(length)
-    rope._checkRoom(this.offset + (this.width || encodeVarint(scratch, 0, value)) + length)
-    if (this.offset > 0) rope.writeBytes(lead)
-    this.writeField(rope, value)
-    writePayload(rope, payload)
+    if (lead !== undefined || this.offset > 0) this.encodeWithLead(rope, payload, lead)
+    else if (typeof payload === 'function') writeFrameInPlace(rope, NO_LEAD, this, payload)
+    else if (this.width === 4 && isBytes(payload)) {
+      const value = this.valueFor(payload.length)
+      checkRoom(rope, 4 + payload.length)
+      if (this.little === true) rope.writeUInt32LE(value)
+      else rope.writeUInt32BE(value)
+      rope.writeBytes(payload)
+    } else this.encodeData(rope, payload, NO_LEAD)
   }
 
-  private encodeInPlace(rope: Rope, write: (writer: Rope) => void, lead: Uint8Array): void {
-    if (this.width === VARINT) {
-      // The field's size is not known in advance, so there is nothing to reserve.
-      const stage = stagePayload(rope, write)
-      try {
-        this.encode(rope, stage, lead)
-      } finally {
-        stage.clear()
-      }
-      return
-    }
-    const headerSize = this.offset + this.width
-    const start = rope._beginWrites()
-    const header = rope.reserve(headerSize)
-    try {
-      checkSynchronous(write(rope))
-      const value = this.valueFor(rope._finishWrites() - start - headerSize)
-      if (this.offset > 0) header.writeBytes(lead)
-      this.writeField(header, value)
-    } catch (error) {
-      rope._undoWrites(start)
-      throw error
-    }
-  }
-
-  private valueFor(length: number): number {
-    checkPayloadLength(length, Math.min(this.maxLength, this.maxValue + this.adjust))
-    if (length < this.adjust) {
-      throw new RopeError(
-        'ERR_BAD_FRAME',
-        `this framing needs a payload of ${this.adjust} bytes or more, not ${length}`,
-      )
-    }
+  valueFor(length: number): number {
+    if (length > this.longest || length < this.adjust) this.refuse(length)
     return length - this.adjust
   }
 
-  private writeField(writer: RopeWriter, value: number): void {
-    if (this.width === 4) writer._putInt32(value, this.little)
-    else if (this.width === 2) writer._putInt16(value, this.little)
-    else if (this.width === 1) writer._putInt8(value)
-    else if (this.width === 3) writer._putInt24(value, this.little)
-    else if (this.width === 8) writer._putInt64(BigInt(value), this.little)
-    else writer.writeVarint(value)
+  private refuse(length: number): never {
+    checkPayloadLength(length, this.longest)
+    const message = `this framing needs a payload of ${this.adjust} bytes or more, not ${length}`
+    throw new RopeError('ERR_BAD_FRAME', message)
+  }
+
+  private encodeWithLead(rope: Rope, payload: Payload, lead: Uint8Array = NO_LEAD): void {
+    checkBytes('lead', lead)
+    if (lead === NO_LEAD && this.strip === 0) this.encodeWhole(rope, payload)
+    else if (lead.length !== this.offset) throw this.wrongLead(`not ${lead.length}`)
+    else if (typeof payload === 'function') writeFrameInPlace(rope, lead, this, payload)
+    else this.encodeData(rope, payload, lead)
+  }
+
+  private encodeData(rope: Rope, payload: Exclude<Payload, (writer: Rope) => void>, lead: Uint8Array): void {
+    const length = lengthOf(payload, rope)
+    const value = this.valueFor(length)
+    const { width, little } = this
+    checkRoom(rope, this.offset + (width || varintSizeOf(value)) + length)
+    if (this.offset > 0) rope.writeBytes(lead)
+    if (width === 4) little ? rope.writeUInt32LE(value) : rope.writeUInt32BE(value)
+    else if (width === VARINT) rope.writeVarint(value)
+    else if (width === 8) little ? rope.writeBigUInt64LE(BigInt(value)) : rope.writeBigUInt64BE(BigInt(value))
+    else little ? rope.writeUIntLE(value, width) : rope.writeUIntBE(value, width)
+    writePayload(rope, payload)
+  }
+
+  /** Sends on a frame that has its lead and its length already, if that length is right. */
+  private encodeWhole(rope: Rope, payload: Payload): void {
+    encodeStaged(rope, payload, Infinity, (frame) => {
+      const width = this.width || varintSizeAt(frame, this.offset)
+      const length = frame.length - this.offset - width
+      if (width === 0 || length < 0 || peekField(frame, this, width) + this.adjust !== length)
+        throw this.wrongLead('or else a whole frame that states its own length')
+      checkPayloadLength(length, this.maxLength)
+      rope.append(frame)
+    })
+  }
+
+  private wrongLead(rest: string): RopeError {
+    return new RopeError(
+      'ERR_INVALID_ARGUMENT',
+      `this framing needs ${this.offset} lead bytes before the length, ${rest}`,
+    )
   }
 }

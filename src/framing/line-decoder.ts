@@ -1,8 +1,20 @@
+// Cutting a stream into lines, as frames or as strings.
 import { checkFunction } from '../base/checks.js'
-import type { FrameReader } from '../rope/frame-reader.js'
-import type { Rope } from '../rope/rope.js'
-import { findByte, findInLink } from '../rope/search.js'
-import { beginRun, type FrameCallback, FrameDecoder } from './decoder.js'
+import type { Rope } from '../rope/index.js'
+import {
+  consumeRun,
+  cursorMark,
+  deliverFromRun,
+  type Loan,
+  openRun,
+  runBytes,
+  runEnd,
+  runStart,
+  runView,
+  scanPieces,
+} from '../rope/internal.js'
+import { findByte } from '../rope/values/search.js'
+import { type FrameCallback, FrameDecoder, type Limit } from './decoder.js'
 import { TextWindow } from './text-window.js'
 
 export const LF = 0x0a
@@ -11,6 +23,11 @@ const BOM = [0xef, 0xbb, 0xbf]
 const UTF16_BOMS = [0xfffe, 0xfeff]
 // After a line this long, a window would mostly decode the part of the next one that it cannot deliver.
 const LONGEST_WINDOWED_LINE = 4096
+
+function findCrOrLf(bytes: Buffer, _view: DataView, start: number, end: number): number {
+  for (let at = start; at < end; at++) if (bytes[at] === LF || bytes[at] === CR) return at
+  return -1
+}
 
 /**
  * The decoder of {@link lines}. Beside frames it can deliver strings, several times faster than
@@ -22,10 +39,19 @@ const LONGEST_WINDOWED_LINE = 4096
 export class LineDecoder extends FrameDecoder {
   /** @internal Whether a byte-order mark may still come. */
   _atStart = true
+  private readonly crEndsLine: boolean
+  /** The `readPosition` after a CR that ended a line: an LF there belongs to it. */
+  private afterCr = -1
   /** The callback of the running `decodeStrings` or `endStrings`. */
   private onLine: ((line: string) => void) | null = null
-  private readonly onFrame: FrameCallback = (frame) => this.onLine?.(frame.readString())
-  private readonly window = new TextWindow()
+  private onFrame: FrameCallback | null = null
+  private window: TextWindow | null = null
+
+  /** @internal */
+  constructor(limit: Limit, crEndsLine: boolean) {
+    super(limit)
+    this.crEndsLine = crEndsLine
+  }
 
   /**
    * As `decode`, with each line as a string. Invalid UTF-8 becomes U+FFFD, as in a Buffer's `toString`.
@@ -43,40 +69,62 @@ export class LineDecoder extends FrameDecoder {
 
   /** @internal */
   _measure(rope: Rope, ended: boolean): boolean {
+    if (rope.readPosition === this.afterCr && rope.peekUInt8() === LF && rope.skip(1).length === 0)
+      return false
     const header = this._atStart ? this.measureBom(rope, ended) : 0
     if (header < 0) return false
-    const start = rope._require(0)
     const length = Math.min(rope.length, header + this._maxLength + 2)
-    const size = findByte(rope, LF, start + this._searched, start + length) - start
-    const found = size < length
+    const found = this.findEnding(rope, this._searched, length)
+    const size = found < 0 ? length : found
     // Until the input ends, a last CR may be half of a line ending.
-    const cr = (found || !ended) && size > header && rope.peekUInt8(size - 1) === CR ? 1 : 0
-    this._checkLength(rope, size - header - cr)
+    const cr = (found >= 0 || !ended) && size > header && rope.peekUInt8(size - 1) === CR ? 1 : 0
+    if (!this._admits(rope, size - header - cr, Infinity)) return false
     this._searched = size
-    if (!found && !ended) return false
+    if (found < 0 && !ended) return false
     this._atStart = false
-    if (!found && size === header) {
+    if (found < 0 && size === header) {
       rope.skip(header)
       return false
     }
     this._header = header
     this._payload = size - header - cr
-    this._trailer = found ? cr + 1 : 0
+    this._trailer = found < 0 ? 0 : cr + this.endingSize(rope, found)
     return true
   }
 
   /** @internal */
-  override _deliverRun(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
-    if (this._atStart) return
-    beginRun(rope, frame)
+  override _skip(rope: Rope, ended: boolean): void {
+    const found = this.findEnding(rope, 0, rope.length)
+    rope.skip(found < 0 ? rope.length : found + this.endingSize(rope, found))
+    this._atStart = false
+    if (found >= 0 || ended) this._toSkip = 0
+  }
+
+  /** @internal */
+  override _deliverRun(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
+    if (this._atStart || this.crEndsLine) return
+    openRun(rope, loan)
     if (this.onLine !== null && this._payload <= LONGEST_WINDOWED_LINE) this.deliverStrings(rope, this.onLine)
-    else this.deliverFrames(rope, frame, onFrame)
+    else this.deliverFrames(rope, loan, onFrame)
+  }
+
+  private findEnding(rope: Rope, start: number, end: number): number {
+    return this.crEndsLine ? scanPieces(rope, start, end, findCrOrLf) : rope.indexOf(LF, start, end)
+  }
+
+  /** The size of the ending that `findEnding` found. A CR does not wait to see whether an LF follows. */
+  private endingSize(rope: Rope, found: number): number {
+    if (!this.crEndsLine || rope.peekUInt8(found) === LF) return 1
+    if (found + 1 < rope.length) return rope.peekUInt8(found + 1) === LF ? 2 : 1
+    this.afterCr = rope.readPosition + found + 1
+    return 1
   }
 
   private runStrings(rope: Rope, onLine: (line: string) => void, ended: boolean): void {
     checkFunction('onLine', onLine)
     const outer = this.onLine
     this.onLine = onLine
+    this.onFrame ??= (frame) => this.onLine?.(frame.readString())
     try {
       if (ended) this.end(rope, this.onFrame)
       else this.decode(rope, this.onFrame)
@@ -87,7 +135,7 @@ export class LineDecoder extends FrameDecoder {
 
   /** The size of the byte-order mark at the cursor, or -1 while the bytes there may still become one. */
   private measureBom(rope: Rope, ended: boolean): number {
-    if (this.onLine !== null && rope.length >= 2 && UTF16_BOMS.includes(rope.peekUInt16BE()))
+    if (rope.length >= 2 && UTF16_BOMS.includes(rope.peekUInt16BE()))
       throw this._error(
         rope,
         'ERR_BAD_FRAME',
@@ -100,46 +148,49 @@ export class LineDecoder extends FrameDecoder {
     return BOM.length
   }
 
-  private deliverFrames(rope: Rope, frame: FrameReader, onFrame: FrameCallback): void {
-    const link = rope._link
-    for (let at = rope._at; at < rope._stop; at = rope._at) {
-      const found = findInLink(link, LF, at, rope._stop)
+  private deliverFrames(rope: Rope, loan: Loan, onFrame: FrameCallback): void {
+    const bytes = runBytes(rope)
+    const view = runView(rope)
+    for (let at = runStart(rope); at < runEnd(rope); ) {
+      const found = findByte(bytes, view, LF, at, runEnd(rope))
       if (found < 0) {
-        this._searched = rope._stop - at
+        this._searched = runEnd(rope) - at
         return
       }
-      const end = found > at && link.bytes[found - 1] === CR ? found - 1 : found
+      const end = found > at && bytes[found - 1] === CR ? found - 1 : found
       if (end - at > this._maxLength) return
-      rope._at = found + 1
-      frame.showInLink(at, end)
-      onFrame(frame)
-      if (this._stopped || rope._link !== link) return
+      if (!deliverFromRun(rope, loan, at, end, found + 1, onFrame) || this._stopped) return
+      at = found + 1
     }
   }
 
   /** Delivers the lines that lie within one window. The line that leaves it is `_measure`'s. */
   private deliverStrings(rope: Rope, onLine: (line: string) => void): void {
-    if (rope._at >= rope._stop) return
+    if (runStart(rope) >= runEnd(rope)) return
+    this.window ??= new TextWindow()
     const window = this.window
     window.moveTo(rope)
-    const { text, oneToOne } = window
-    const link = rope._link
+    const { text, oneToOne, base } = window
+    const bytes = runBytes(rope)
+    const view = runView(rope)
     for (let { at, textAt } = window; ; ) {
+      const end = Math.min(window.end, runEnd(rope))
       const textFound = text.indexOf('\n', textAt)
       if (textFound < 0) {
-        this._searched = Math.max(0, Math.min(window.end, rope._stop) - at)
+        this._searched = Math.max(0, end - at)
         window.finish()
         return
       }
       // Even in invalid UTF-8, each LF byte becomes one LF character.
-      const found = oneToOne ? at + textFound - textAt : findInLink(link, LF, at, window.end)
-      const cr = found > at && link.bytes[found - 1] === CR ? 1 : 0
-      if (found >= rope._stop || found - cr - at > this._maxLength) return
+      const found = oneToOne ? at + textFound - textAt : findByte(bytes, view, LF, at, end)
+      const cr = found > at && bytes[found - 1] === CR ? 1 : 0
+      if (found < 0 || found >= end || found - cr - at > this._maxLength) return
       const line = text.slice(textAt, textFound - cr)
-      window.at = rope._at = at = found + 1
+      window.at = at = found + 1
       window.textAt = textAt = textFound + 1
+      consumeRun(rope, at)
       onLine(line)
-      if (this._stopped || rope._at !== at || rope._link !== link) return
+      if (this._stopped || runStart(rope) !== at || cursorMark(rope) !== base + at) return
     }
   }
 }

@@ -1,14 +1,18 @@
-import { invalidArgument, isBytes } from '../base/checks.js'
+// Frames that are lines of text.
+import { Buffer } from 'node:buffer'
+import { checkFlag, invalidArgument, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { RopeReader } from '../rope/reader.js'
-import { encodeStaged } from './custom.js'
-import { checkPayloadLength, checkRope, type Framing, type FramingOptions, maxLengthOf } from './framing.js'
+import type { RopeReader } from '../rope/index.js'
+import { checkRoom, checkRope } from '../rope/internal.js'
+import { checkPayloadLength, encodeStaged, type FrameLimitOptions, type Framing, limitOf } from './framing.js'
 import { CR, LF, LineDecoder } from './line-decoder.js'
 
 /** Settings for {@link lines}. */
-export interface LinesOptions extends FramingOptions {
+export interface LinesOptions extends FrameLimitOptions {
   /** What `encode` ends a line with. Default '\n'. Decoding always takes both. */
   newline?: '\n' | '\r\n'
+  /** Makes a lone CR end a line too, as in server-sent events. Default false. */
+  crEndsLine?: boolean
 }
 
 /** What {@link lines} returns. */
@@ -19,18 +23,24 @@ export interface LinesFraming extends Framing {
 
 /**
  * Lines that end in LF or CRLF, delivered without the ending. A UTF-8 byte-order mark at the start of the
- * stream is dropped, and `end` delivers a last line that has no newline. No byte is searched twice.
+ * stream is dropped, a UTF-16 one is ERR_BAD_FRAME, and `end` delivers a last line that has no newline.
  * Encoding a payload that would not come back whole, because it holds a line ending, throws ERR_BAD_FRAME.
  *
  * @example
  * lines().decoder().endStrings(Rope.from('one\r\ntwo'), (line) => console.log(line))
  */
 export function lines(options: LinesOptions = {}): LinesFraming {
-  const maxLength = maxLengthOf(options)
+  const limit = limitOf(options)
+  const { maxLength } = limit
+  const crEndsLine = checkFlag('crEndsLine', options.crEndsLine)
   const { newline = '\n' } = options
   if (newline !== '\n' && newline !== '\r\n') throw invalidArgument('newline', 'LF or CRLF', newline)
   const checkLine = (line: Uint8Array | RopeReader, lastByte: number | undefined): void => {
-    if (line.indexOf(LF) >= 0 || (lastByte === CR && newline === '\n'))
+    if (
+      line.indexOf(LF) >= 0 ||
+      (crEndsLine && line.indexOf(CR) >= 0) ||
+      (lastByte === CR && newline === '\n')
+    )
       throw new RopeError('ERR_BAD_FRAME', 'the payload holds a line ending')
   }
   return {
@@ -41,7 +51,7 @@ export function lines(options: LinesOptions = {}): LinesFraming {
         checkRope(rope)
         checkPayloadLength(payload.length, maxLength)
         checkLine(payload, payload[payload.length - 1])
-        rope._checkRoom(payload.length + newline.length)
+        checkRoom(rope, payload.length + newline.length)
         rope.writeBytes(payload).writeString(newline)
       } else {
         encodeStaged(rope, payload, maxLength, (line) => {
@@ -50,6 +60,6 @@ export function lines(options: LinesOptions = {}): LinesFraming {
         })
       }
     },
-    decoder: () => new LineDecoder(maxLength),
+    decoder: () => new LineDecoder(limit, crEndsLine),
   }
 }

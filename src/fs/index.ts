@@ -1,7 +1,10 @@
+// The entry point `ropebuf/fs`: ropes to and from files.
 export { type ReadOptions, readInto, readIntoSync } from './read.js'
+export type { RecordBatch, RecordOptions } from './record-scan.js'
 export {
-  type RecordOptions,
   type Records,
+  readRecordBatches,
+  readRecordBatchesSync,
   readRecords,
   readRecordsSync,
   type SyncRecords,

@@ -1,77 +1,124 @@
+// Loops over a file of records.
 import { closeSync, openSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
-import { checkCount } from '../base/checks.js'
-import { checksummed, FIELD_SIZE } from '../framing/checksummed.js'
-import type { FrameDecoder } from '../framing/decoder.js'
-import type { FramingOptions } from '../framing/framing.js'
-import type { ChunkPool } from '../rope/pool.js'
-import type { RopeReader } from '../rope/reader.js'
-import { Rope } from '../rope/rope.js'
-import { readOnce } from './read.js'
-import { checkDescriptor, checkHandle, runSteps, runStepsSync, type Steps } from './steps.js'
-
-/** Settings for reading records. */
-export interface RecordOptions extends FramingOptions {
-  /** The byte position of the first record to read. Default 0. */
-  position?: number
-  /** The pool of the records' ropes. */
-  pool?: ChunkPool
-}
+import type { Rope } from '../rope/index.js'
+import {
+  KeepingScan,
+  LendingScan,
+  Progress,
+  type RecordBatch,
+  type RecordOptions,
+  type RecordScan,
+} from './record-scan.js'
+import { checkDescriptor, checkHandle, runSteps, runStepsSync } from './steps.js'
 
 /** The records of a file. A further loop over it goes on from `position`. */
-export interface Records extends AsyncIterable<Rope> {
+export interface Records<T = Rope> extends AsyncIterable<T> {
   /** The byte position after the last record delivered. */
   readonly position: number
 }
 
 /** {@link Records}, read synchronously. */
-export interface SyncRecords extends Iterable<Rope> {
+export interface SyncRecords<T = Rope> extends Iterable<T> {
   /** The byte position after the last record delivered. */
   readonly position: number
 }
 
-/** One pass over a file: what has been read of it, cut into records one at a time. */
-class Scan {
-  ended = false
-  private readonly input: Rope
-  private readonly decoder: FrameDecoder
-  private readonly seeks: boolean
-  private record: Rope | undefined
+type Path = string | URL
+type ScanClass<T> = new (progress: Progress) => RecordScan<T>
 
-  constructor(options: RecordOptions, position: number, ownsFile: boolean) {
-    this.input = new Rope({ pool: options.pool })
-    // The rope counts as the file does, so errors name file positions.
-    this.input._origin = 0 - position
-    this.decoder = checksummed(options).decoder()
-    // Reading on from the start needs no seek, which lets a path name a pipe.
-    this.seeks = !ownsFile || position > 0
-  }
+function isPath(file: unknown): file is Path {
+  // Not `instanceof URL`, which fails across realms.
+  return typeof file === 'string' || typeof (file as URL | null)?.href === 'string'
+}
 
-  /** The next record, if all of it has been read. */
-  take(): Rope | undefined {
-    this.record = undefined
-    if (this.ended) this.decoder.end(this.input, this.onFrame)
-    else this.decoder.decode(this.input, this.onFrame)
-    return this.record
-  }
-
-  *fill(): Steps<void> {
-    this.ended = (yield* readOnce(this.input, Infinity, this.seeks ? this.input.writePosition : null)) === 0
-  }
-
-  close(): void {
-    this.input.clear()
-  }
-
-  private readonly onFrame = (frame: RopeReader): void => {
-    this.record = frame.readRope()
-    this.decoder.stop()
+async function* scanFile<T>(scan: RecordScan<T>, file: Path | FileHandle): AsyncGenerator<T, undefined> {
+  const handle = isPath(file) ? await open(file) : file
+  try {
+    for (let item = scan.take(); item !== undefined || !scan.ended; item = scan.take()) {
+      if (item === undefined) await runSteps(handle, scan.fill())
+      else yield item
+    }
+  } finally {
+    scan.close()
+    if (isPath(file)) await handle.close()
   }
 }
 
-function startOf(options: RecordOptions): number {
-  checksummed(options)
-  return checkCount('position', options.position ?? 0)
+/** A generator's `yield` costs more than a small record does, so what is already read goes round it. */
+function shortCut<T>(scan: RecordScan<T>, generator: AsyncGenerator<T, undefined>): AsyncIterableIterator<T> {
+  let calls = 0
+  let isSuspended = false
+  const call = (result: Promise<IteratorResult<T, undefined>>): typeof result => {
+    calls++
+    isSuspended = false
+    const settled = (done: boolean | undefined): void => {
+      isSuspended = --calls === 0 && !done
+    }
+    result.then(
+      ({ done }) => settled(done),
+      () => settled(true),
+    )
+    return result
+  }
+  return {
+    next() {
+      try {
+        const value = isSuspended ? scan.take() : undefined
+        return value === undefined ? call(generator.next()) : Promise.resolve({ done: false, value })
+      } catch (error) {
+        return call(generator.throw(error))
+      }
+    },
+    return: (value) => call(generator.return(value)),
+    throw: (error) => call(generator.throw(error)),
+    [Symbol.asyncIterator]() {
+      return this
+    },
+  }
+}
+
+function recordsOf<T>(Scan: ScanClass<T>, file: Path | FileHandle, options: RecordOptions): Records<T> {
+  if (!isPath(file)) checkHandle(file)
+  const progress = new Progress(options, isPath(file))
+  return {
+    get position() {
+      return progress.position
+    },
+    set position(position) {
+      progress.position = position
+    },
+    [Symbol.asyncIterator]() {
+      const scan = new Scan(progress)
+      return shortCut(scan, scanFile(scan, file))
+    },
+  }
+}
+
+function syncRecordsOf<T>(Scan: ScanClass<T>, file: Path | number, options: RecordOptions): SyncRecords<T> {
+  if (!isPath(file)) checkDescriptor(file)
+  const progress = new Progress(options, isPath(file))
+  return {
+    get position() {
+      return progress.position
+    },
+    set position(position) {
+      progress.position = position
+    },
+    *[Symbol.iterator]() {
+      const scan = new Scan(progress)
+      const fd = isPath(file) ? openSync(file, 'r') : file
+      try {
+        for (let item = scan.take(); item !== undefined || !scan.ended; item = scan.take()) {
+          if (item === undefined) runStepsSync(fd, scan.fill())
+          else yield item
+        }
+      } finally {
+        scan.close()
+        if (isPath(file)) closeSync(fd)
+      }
+    },
+  }
 }
 
 /**
@@ -84,52 +131,31 @@ function startOf(options: RecordOptions): number {
  * for await (const record of readRecords('messages.bin')) console.log(record.readString())
  */
 export function readRecords(file: string | URL | FileHandle, options: RecordOptions = {}): Records {
-  const isPath = typeof file === 'string' || file instanceof URL
-  if (!isPath) checkHandle(file)
-  const records = {
-    position: startOf(options),
-    async *[Symbol.asyncIterator]() {
-      const scan = new Scan(options, records.position, isPath)
-      const handle = isPath ? await open(file) : file
-      try {
-        for (let record = scan.take(); record !== undefined || !scan.ended; record = scan.take()) {
-          if (record === undefined) await runSteps(handle, scan.fill())
-          else {
-            records.position += record.length + 2 * FIELD_SIZE
-            yield record
-          }
-        }
-      } finally {
-        scan.close()
-        if (isPath) await handle.close()
-      }
-    },
-  }
-  return records
+  return recordsOf(KeepingScan, file, options)
 }
 
 /** {@link readRecords} on a path or a file descriptor, synchronously. */
 export function readRecordsSync(file: string | URL | number, options: RecordOptions = {}): SyncRecords {
-  const isPath = typeof file === 'string' || file instanceof URL
-  if (!isPath) checkDescriptor(file)
-  const records = {
-    position: startOf(options),
-    *[Symbol.iterator]() {
-      const scan = new Scan(options, records.position, isPath)
-      const fd = isPath ? openSync(file, 'r') : file
-      try {
-        for (let record = scan.take(); record !== undefined || !scan.ended; record = scan.take()) {
-          if (record === undefined) runStepsSync(fd, scan.fill())
-          else {
-            records.position += record.length + 2 * FIELD_SIZE
-            yield record
-          }
-        }
-      } finally {
-        scan.close()
-        if (isPath) closeSync(fd)
-      }
-    },
-  }
-  return records
+  return syncRecordsOf(KeepingScan, file, options)
+}
+
+/**
+ * The faster form of {@link readRecords}: it yields a batch for each read, which lends its records in place.
+ *
+ * @example
+ * for await (const batch of readRecordBatches('messages.bin')) batch.forEach((record) => (sum += record.readDoubleBE()))
+ */
+export function readRecordBatches(
+  file: string | URL | FileHandle,
+  options: RecordOptions = {},
+): Records<RecordBatch> {
+  return recordsOf(LendingScan, file, options)
+}
+
+/** {@link readRecordBatches} on a path or a file descriptor, synchronously. */
+export function readRecordBatchesSync(
+  file: string | URL | number,
+  options: RecordOptions = {},
+): SyncRecords<RecordBatch> {
+  return syncRecordsOf(LendingScan, file, options)
 }

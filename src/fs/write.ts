@@ -1,10 +1,12 @@
+// Writing ropes to files, as they are or as records.
 import type { FileHandle } from 'node:fs/promises'
-import { checkCount, checkLimit } from '../base/checks.js'
+import { checkCount, checkLimit, DEFAULT_MAX_LENGTH } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import { checksummed } from '../framing/checksummed.js'
-import { checkPayloadLength, checkRope, DEFAULT_MAX_LENGTH } from '../framing/framing.js'
-import { unread } from '../rope/prepend.js'
-import { Rope } from '../rope/rope.js'
+import { ignore } from '../base/promises.js'
+import { checksummed, FIELD_SIZE } from '../framing/checksummed.js'
+import { checkPayloadLength } from '../framing/framing.js'
+import { Rope } from '../rope/index.js'
+import { checkRope, unread } from '../rope/internal.js'
 import { checkDescriptor, checkHandle, LONGEST_CALL, runSteps, runStepsSync, type Steps } from './steps.js'
 
 /** Settings for writing a rope to a file. */
@@ -15,111 +17,153 @@ export interface WriteOptions {
   position?: number
 }
 
-/** Bytes on their way from a rope to a file. They leave the rope at once, and go back if the write fails. */
+/** One call, checked. */
 class Transfer {
-  /** The number of bytes taken from the rope. */
+  readonly source: Rope
+  /** The number of bytes that it takes from the rope. */
   readonly size: number
-  private readonly source: Rope
-  /** What goes back on failure: a record's whole payload, or else the part that was not written. */
-  private readonly taken: Rope
-  /** What is still to be written. Only this class can reach it, so its chunks stay out of the pool. */
-  private readonly pending: Rope
-  private readonly position: number | null
+  readonly position: number | null
+  /** The bytes on either side of the payload. */
+  readonly margin: number
+  /** Where it ends in its batch. */
+  end = 0
+  resolve: (size: number) => void = ignore
+  reject: (error: unknown) => void = ignore
 
   constructor(source: Rope, { maxLength, position }: WriteOptions, asRecord: boolean) {
     checkRope(source)
     this.source = source
     this.position = position === undefined ? null : checkCount('position', position)
-    this.size = Math.min(source.length, checkLimit('maxLength', maxLength ?? Infinity))
+    this.size =
+      maxLength == null ? source.length : Math.min(source.length, checkLimit('maxLength', maxLength))
+    this.margin = asRecord ? FIELD_SIZE : 0
     if (asRecord) checkPayloadLength(this.size, maxLength === undefined ? DEFAULT_MAX_LENGTH : 0xffffffff)
-    this.taken = source.readRope(this.size)
-    this.pending = asRecord ? frame(this.taken) : this.taken
-  }
-
-  *steps(): Steps<number> {
-    const pending = this.pending
-    while (pending.length > 0) {
-      const position = this.position === null ? null : this.position + pending.readPosition
-      // A write that fails partway reports a short count; the next call reports the error.
-      const count = yield { write: pending.getReadChunks(LONGEST_CALL), position }
-      if (count === 0)
-        throw new RopeError('ERR_WRITE_STALLED', `the file took none of ${pending.length} bytes`)
-      pending.skip(count)
-    }
-    this.taken.clear()
-    return this.size
-  }
-
-  giveBack(): void {
-    unread(this.source, this.taken)
-    this.pending.clear()
   }
 }
 
 const RECORDS = checksummed({ maxLength: Infinity })
 
-function frame(payload: Rope): Rope {
-  const record = new Rope({ pool: payload.pool })
-  RECORDS.encode(record, payload.slice())
-  return record
-}
+/** Calls that share one vectored write. Their bytes leave their ropes at once, and go back if the write fails. */
+class Batch {
+  readonly transfers: Transfer[] = []
+  /** Only this class can reach it, so its chunks stay out of the pool. */
+  private readonly bytes: Rope
+  private readonly position: number | null
 
-interface Queue {
-  transfers: Set<Transfer>
-  last: Promise<unknown>
+  constructor({ source, position }: Transfer) {
+    this.bytes = new Rope({ pool: source.pool, retain: true })
+    this.position = position
+  }
+
+  isFollowedBy({ position }: Transfer): boolean {
+    return position === (this.position === null ? null : this.position + this.bytes.writePosition)
+  }
+
+  add(transfer: Transfer): void {
+    const { source, size } = transfer
+    const payload = size === source.length ? source : source.readRope(size)
+    if (transfer.margin > 0) RECORDS.encode(this.bytes, payload)
+    else this.bytes.append(payload)
+    transfer.end = this.bytes.writePosition
+    this.transfers.push(transfer)
+  }
+
+  *steps(): Steps<void> {
+    const { bytes } = this
+    while (bytes.length > 0) {
+      const position = this.position === null ? null : this.position + bytes.readPosition
+      // A write that fails partway reports a short count; the next call reports the error.
+      const count = yield { write: bytes.getReadChunks(LONGEST_CALL), position }
+      if (count === 0) throw new RopeError('ERR_WRITE_STALLED', `the file took none of ${bytes.length} bytes`)
+      bytes.skip(count)
+    }
+    bytes.clear()
+  }
+
+  /**
+   * After a failure, gives back each record's whole payload, or else the part that was not written.
+   * Returns how many of the calls were complete by then.
+   */
+  giveBack(): number {
+    const { bytes, transfers } = this
+    const written = bytes.readPosition
+    const complete = written === 0 ? 0 : transfers.findIndex(({ end }) => end > written)
+    for (const { source, size, end, margin } of transfers.slice(complete).reverse()) {
+      const start = end - margin - size
+      bytes.readPosition = margin > 0 ? start : Math.max(start, written)
+      unread(source, bytes.slice(0, end - margin - bytes.readPosition))
+    }
+    bytes.clear()
+    return complete
+  }
 }
 
 // Writes to one file take turns, or a short write would let another record into the middle of this one.
-const queues = new WeakMap<FileHandle, Queue>()
+// Each queue's first batch is under way.
+const queues = new WeakMap<FileHandle, Batch[]>()
 
-function enqueue(handle: FileHandle, transfer: Transfer): Promise<number> {
-  const queue = queues.get(handle) ?? { transfers: new Set(), last: Promise.resolve() }
-  queues.set(handle, queue)
-  queue.transfers.add(transfer)
-  const write = async (): Promise<number> => {
-    try {
-      const size = await runSteps(handle, transfer.steps())
-      queue.transfers.delete(transfer)
-      return size
-    } catch (error) {
-      queues.delete(handle)
-      for (const failed of [...queue.transfers].reverse()) failed.giveBack()
-      throw error
-    }
-  }
-  // The first starts at once, so that `close` waits for it. A failure passes down the chain of the others,
-  // so nothing is written behind a torn record.
-  const written = queue.transfers.size === 1 ? write() : queue.last.then(write)
-  queue.last = written
-  return written
+function enqueue(handle: FileHandle, rope: Rope, options: WriteOptions, asRecord: boolean): Promise<number> {
+  return new Promise((resolve, reject) => {
+    checkHandle(handle)
+    const transfer = new Transfer(rope, options, asRecord)
+    transfer.resolve = resolve
+    transfer.reject = reject
+    const queue = queues.get(handle) ?? []
+    if (queue.length < 2 || !queue[queue.length - 1].isFollowedBy(transfer)) queue.push(new Batch(transfer))
+    queue[queue.length - 1].add(transfer)
+    // The first starts at once, so that `close` waits for it.
+    if (queue.length === 1) void writeAll(handle, queue)
+  })
 }
 
-function runNow(fd: number, transfer: Transfer): number {
+async function writeAll(handle: FileHandle, queue: Batch[]): Promise<void> {
+  queues.set(handle, queue)
   try {
-    return runStepsSync(fd, transfer.steps())
+    for (; queue.length > 0; queue.shift()) {
+      await runSteps(handle, queue[0].steps())
+      for (const { resolve, size } of queue[0].transfers) resolve(size)
+    }
   } catch (error) {
-    transfer.giveBack()
+    // Those behind it fail too, so that nothing is written behind a torn record.
+    const complete =
+      queue
+        .toReversed()
+        .map((batch) => batch.giveBack())
+        .at(-1) ?? 0
+    for (const [index, { resolve, reject, size }] of queue.flatMap(({ transfers }) => transfers).entries())
+      index < complete ? resolve(size) : reject(error)
+  }
+  queues.delete(handle)
+}
+
+function writeNow(fd: number, transfer: Transfer): number {
+  const batch = new Batch(transfer)
+  batch.add(transfer)
+  try {
+    runStepsSync(fd, batch.steps())
+  } catch (error) {
+    batch.giveBack()
     throw error
   }
+  return transfer.size
 }
 
 /**
  * Drains the rope, or its first `maxLength` bytes, into the file as one `checksummed()` record, and returns the
- * payload's size. Calls on one handle run in order. If the write fails, the payload is put back in the rope,
- * calls queued behind it fail likewise, and the file may end in a cut record.
+ * payload's size. Calls on one handle run in order, and those that wait share one write. If the write fails, the
+ * payload is put back in the rope, calls queued behind it fail likewise, and the file may end in a cut record.
  *
  * @throws ERR_FRAME_TOO_LARGE for over 64 MiB with no `maxLength`, which `readRecords` would refuse by default.
  * @example
  * await writeRecord(file, Rope.from('hello'))
  */
-export async function writeRecord(file: FileHandle, rope: Rope, options: WriteOptions = {}): Promise<number> {
-  checkHandle(file)
-  return enqueue(file, new Transfer(rope, options, true))
+export function writeRecord(file: FileHandle, rope: Rope, options: WriteOptions = {}): Promise<number> {
+  return enqueue(file, rope, options, true)
 }
 
 /** {@link writeRecord} on a file descriptor, synchronously. */
 export function writeRecordSync(fd: number, rope: Rope, options: WriteOptions = {}): number {
-  return runNow(checkDescriptor(fd), new Transfer(rope, options, true))
+  return writeNow(checkDescriptor(fd), new Transfer(rope, options, true))
 }
 
 /**
@@ -129,12 +173,11 @@ export function writeRecordSync(fd: number, rope: Rope, options: WriteOptions = 
  * @example
  * await writeRope(file, rope)
  */
-export async function writeRope(file: FileHandle, rope: Rope, options: WriteOptions = {}): Promise<number> {
-  checkHandle(file)
-  return enqueue(file, new Transfer(rope, options, false))
+export function writeRope(file: FileHandle, rope: Rope, options: WriteOptions = {}): Promise<number> {
+  return enqueue(file, rope, options, false)
 }
 
 /** {@link writeRope} on a file descriptor, synchronously. */
 export function writeRopeSync(fd: number, rope: Rope, options: WriteOptions = {}): number {
-  return runNow(checkDescriptor(fd), new Transfer(rope, options, false))
+  return writeNow(checkDescriptor(fd), new Transfer(rope, options, false))
 }

@@ -1,14 +1,14 @@
+// Making a connection of a socket that exists.
 import { Duplex } from 'node:stream'
-import { checkOptions, invalidArgument } from '../base/checks.js'
+import { invalidArgument } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import { Connection } from './connection.js'
-import type { AttachOptions } from './options.js'
-
-const attached = new WeakSet<Duplex>()
+import { type AttachOptions, settingsOf } from './options.js'
+import { isWired } from './wire.js'
 
 /**
- * Takes over a socket's reading and writing: client or accepted, TCP, TLS, Unix or upgraded, or any other Duplex.
- * Bytes that it has already buffered come first in `input`.
+ * Takes over a socket's reading and writing, until it closes: client or accepted, TCP, TLS, Unix or upgraded, a
+ * one-way pipe, or any other Duplex. Bytes that it has already buffered come first in `input`.
  *
  * @throws ERR_INVALID_ARGUMENT for a socket that is attached already, or that gives text or objects.
  * @example
@@ -16,15 +16,13 @@ const attached = new WeakSet<Duplex>()
  */
 export function attach<S extends Duplex>(socket: S, options: AttachOptions = {}): Connection<S> {
   if (!(socket instanceof Duplex)) throw invalidArgument('socket', 'a socket or another Duplex', socket)
-  checkOptions(options)
-  if (attached.has(socket)) throw new RopeError('ERR_INVALID_ARGUMENT', 'the socket is attached already')
+  const settings = settingsOf(options)
+  if (isWired(socket)) throw new RopeError('ERR_INVALID_ARGUMENT', 'the socket is attached already')
   if (socket.readableEncoding || socket.readableObjectMode) {
     throw new RopeError(
       'ERR_INVALID_ARGUMENT',
       'the socket must give bytes, but it has an encoding or is in object mode',
     )
   }
-  const connection = new Connection(socket, options)
-  attached.add(socket)
-  return connection
+  return new Connection(socket, settings, options.head)
 }

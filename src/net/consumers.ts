@@ -2,8 +2,8 @@
 
 import { RopeError } from '../base/errors.js'
 import type { FrameDecoder } from '../framing/decoder.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { Rope } from '../rope/rope.js'
+import type { Rope, RopeReader } from '../rope/index.js'
+import { cursorMark, endMark } from '../rope/internal.js'
 
 /** What a connection hands its input to. */
 export interface Consumer {
@@ -13,17 +13,27 @@ export interface Consumer {
   consume(input: Rope, ended: boolean): boolean
   /** Makes a running `consume` return soon. */
   interrupt(): void
-  /** It gets nothing more: the connection is over, with or without an error, or another consumer took its place. */
+  /** It gets nothing more, since the input has ended in good order. */
+  end(): void
+  /** It gets nothing more: the connection is cut, with or without an error, or another consumer took its place. */
   close(error?: Error): void
+  // The rest is a loop's, whose body runs outside `consume`.
+  readonly isLoop?: boolean
+  /** Whether it has been given a frame, and has not asked for the next. */
+  readonly isBusy?: boolean
+  readonly isClosed?: boolean
+  /** Whether the code that was calling `next` has returned without closing it. */
+  readonly abandoned?: boolean
+  abandon?(): void
 }
 
 /** What a consumer needs of its connection. */
 export interface ConsumerHost {
   /** Looks at what a handler returned and wrote. Returns true if the next call has to wait. */
-  _afterHandler(result: unknown): boolean
+  afterHandler(result: unknown): boolean
   /** Offers the input again. */
-  _pump(): void
-  _removeConsumer(consumer: Consumer): void
+  pump(): void
+  removeConsumer(consumer: Consumer): void
 }
 
 export class FrameConsumer implements Consumer {
@@ -35,7 +45,7 @@ export class FrameConsumer implements Consumer {
   constructor(host: ConsumerHost, decoder: FrameDecoder, handler: (frame: RopeReader) => unknown) {
     this.decoder = decoder
     this.onFrame = (frame) => {
-      if (host._afterHandler(handler(frame))) this.interrupt()
+      if (host.afterHandler(handler(frame))) this.interrupt()
     }
   }
 
@@ -51,6 +61,8 @@ export class FrameConsumer implements Consumer {
     this.decoder.stop()
   }
 
+  end(): void {}
+
   close(): void {}
 }
 
@@ -59,9 +71,12 @@ export class DataConsumer implements Consumer {
   private readonly host: ConsumerHost
   private readonly handler: (input: Rope) => unknown
   private readonly maxLength: number
+  /** The marks between which it has been shown the input. */
+  private seenFrom = 0
   private seenUntil = -1
-  /** Where the last call started, if it may have left work undone; otherwise Infinity. */
-  private unfinishedFrom = Infinity
+  private running = false
+  /** Whether the last call may have left work undone. */
+  private isUnfinished = false
   private interrupted = false
 
   constructor(host: ConsumerHost, handler: (input: Rope) => unknown, maxLength: number) {
@@ -71,13 +86,17 @@ export class DataConsumer implements Consumer {
   }
 
   consume(input: Rope): boolean {
-    const start = input.readPosition
+    const start = cursorMark(input)
+    const hasNews = endMark(input) !== this.seenUntil || start < this.seenFrom || this.interrupted
     // Without new bytes, only a handler that is getting somewhere is called again.
-    if (input.length > 0 && (input._chain.end !== this.seenUntil || start > this.unfinishedFrom)) {
-      this.seenUntil = input._chain.end
+    if (input.length > 0 && (hasNews || (this.isUnfinished && start > this.seenFrom))) {
+      this.seenUntil = endMark(input)
       this.interrupted = false
-      const waiting = this.host._afterHandler(this.handler(input))
-      this.unfinishedFrom = this.interrupted ? -1 : waiting ? start : Infinity
+      this.running = true
+      const waiting = this.host.afterHandler(this.handler(input))
+      this.running = false
+      this.seenFrom = Math.min(start, cursorMark(input))
+      this.isUnfinished = waiting
       if (waiting || this.interrupted) return true
     }
     if (input.length > this.maxLength) {
@@ -90,8 +109,10 @@ export class DataConsumer implements Consumer {
   }
 
   interrupt(): void {
-    this.interrupted = true
+    this.interrupted ||= this.running
   }
+
+  end(): void {}
 
   close(): void {}
 }
@@ -103,12 +124,13 @@ interface Request {
 
 /** Decodes a frame only when one is asked for, so that leaving the loop loses none. */
 export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
-  /** Whether the code that was calling `next` has returned without closing it. */
+  readonly isLoop = true
+  isBusy = false
+  isClosed = false
   abandoned = false
   private readonly host: ConsumerHost
   private readonly decoder: FrameDecoder
   private readonly requests: Request[] = []
-  private closed = false
   private error: Error | undefined
 
   constructor(host: ConsumerHost, decoder: FrameDecoder) {
@@ -131,10 +153,17 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
 
   abandon(): void {
     this.abandoned = !this.ready
+    this.isBusy = false
+  }
+
+  end(): void {
+    this.close()
   }
 
   close(error?: Error): void {
-    this.closed = true
+    if (this.isClosed) return
+    this.isClosed = true
+    this.isBusy = false
     this.error = error
     this.answerClosed()
   }
@@ -142,14 +171,15 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
   next(): Promise<IteratorResult<Buffer, undefined>> {
     return new Promise((resolve, reject) => {
       this.abandoned = false
+      this.isBusy = false
       this.requests.push({ resolve, reject })
-      if (this.closed) this.answerClosed()
-      else this.host._pump()
+      if (this.isClosed) this.answerClosed()
+      else this.host.pump()
     })
   }
 
   async return(): Promise<IteratorResult<Buffer, undefined>> {
-    this.host._removeConsumer(this)
+    this.host.removeConsumer(this)
     return { done: true, value: undefined }
   }
 
@@ -167,6 +197,8 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
 
   private readonly onFrame = (frame: RopeReader): void => {
     this.requests.shift()?.resolve({ done: false, value: frame.readView() })
+    this.isBusy = true
+    this.host.afterHandler(undefined)
     this.decoder.stop()
   }
 }

@@ -1,21 +1,23 @@
 // The only file that touches Node's private side. Node's `onread` option is public for plain clients alone;
 // setting what it would have set works on accepted, TLS, Unix and upgraded sockets too.
+import { Buffer } from 'node:buffer'
 import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 
-/** Receives a socket's reads in buffers of its own choice. Neither method may throw. */
+/** Receives a socket's reads. */
 export interface ReadTarget {
-  /** The first `count` bytes of `buffer` have been filled. Returns whether to go on reading. */
+  /** The first `count` bytes of `buffer` have been filled. Returns whether to go on reading. It may not throw. */
   onRead(count: number, buffer: Buffer): boolean
-  /** Where the next read goes. Never empty: that kills TCP and hangs TLS. */
-  nextBuffer(): Buffer
 }
 
-interface PrivateSocket {
+interface PrivateSocket extends Duplex {
   _handle?: { useUserBuffer?(buffer: Buffer): void } | null
+  _readableState?: { readable?: boolean }
+  _writeGeneric?: unknown
   [key: symbol]: unknown
 }
 
+const TARGET = Symbol('ropebuf read target')
 let keys: { buffer: symbol; callback: symbol; generator: symbol } | undefined
 
 function findKeys(socket: Socket): typeof keys {
@@ -26,41 +28,90 @@ function findKeys(socket: Socket): typeof keys {
   return buffer && callback && generator && { buffer, callback, generator }
 }
 
+/** Whether it was made with no readable side, which in public looks the same as one that has ended. */
+export function isWriteOnly(socket: Duplex): boolean {
+  return (socket as PrivateSocket)._readableState?.readable === false
+}
+
+/** Whether writes are made by Node's own code, which is done with their memory when they complete. */
+export function writesNatively(socket: Duplex): socket is Socket {
+  const stock = Socket.prototype as Duplex as PrivateSocket
+  return (
+    socket.write === stock.write &&
+    socket._write === stock._write &&
+    socket._writev === stock._writev &&
+    (socket as PrivateSocket)._writeGeneric === stock._writeGeneric
+  )
+}
+
+/** Whether only the event loop makes it read. Under TLS a write may read too, in the middle of any callback. */
+export function readsOnlyFromLoop(socket: Duplex): boolean {
+  const kind = (socket as PrivateSocket)._handle?.constructor.name
+  return kind === 'TCP' || kind === 'Pipe'
+}
+
 /** Sends all further reads of `socket` to `target`. Returns false, having changed nothing, where that cannot be done. */
-export function redirectReads(socket: Duplex, target: ReadTarget): boolean {
+export function redirectReads(socket: Duplex, target: ReadTarget, buffer: Buffer): boolean {
   // A terminal may read into its buffer from another thread, which a shared buffer cannot allow.
   if (!(socket instanceof Socket) || 'isTTY' in socket) return false
-  const inner = socket as unknown as PrivateSocket
+  const inner = socket as Duplex as PrivateSocket
   keys ??= findKeys(socket)
   if (keys === undefined || typeof inner._handle?.useUserBuffer !== 'function') return false
-  const key = keys.buffer
-  const first = target.nextBuffer()
-  inner[key] = first
-  inner[keys.callback] = (count: number, buffer: Buffer) => target.onRead(count, buffer)
-  inner[keys.generator] = () => {
-    const next = target.nextBuffer()
-    if (next !== inner[key]) watchSwitch(inner)
-    return next
-  }
-  inner._handle.useUserBuffer(first)
+  inner[TARGET] = target
+  inner[keys.callback] = onRead
+  inner[keys.generator] = null
+  rearm(socket, buffer)
   return true
+}
+
+/** Undoes `redirectReads`, for a socket that has closed, or whose handle TLS is about to take over. */
+export function restoreReads(socket: Duplex, isHandedOver: boolean): void {
+  const inner = socket as PrivateSocket
+  inner[TARGET] = undefined
+  // A socket that was connected again before its 'close' has armed the old buffer, and still needs `onRead`.
+  if (keys === undefined || (inner._handle && !isHandedOver)) return
+  inner[keys.buffer] = null
+  inner[keys.callback] = null
+}
+
+function onRead(this: PrivateSocket, count: number, buffer: Buffer): boolean {
+  const target = this[TARGET] as ReadTarget | undefined
+  return target === undefined
+    ? this.push(Buffer.copyBytesFrom(buffer, 0, count))
+    : target.onRead(count, buffer)
+}
+
+/** Changes the buffer between reads. Each call leaves a small native object behind until the socket closes. */
+export function rearm(socket: Duplex, buffer: Buffer): void {
+  const inner = socket as PrivateSocket
+  if (keys === undefined) return
+  inner[keys.buffer] = buffer
+  inner._handle?.useUserBuffer?.(buffer)
 }
 
 // Native code learns of a new buffer from the read callback's return value, and drops that value if a
 // `nextTick` callback throws on the way out. In a process that survives uncaught exceptions, it would then
 // go on filling the old buffer while JavaScript reads the new one. So after such an exception, every socket
-// that has just switched is told its buffer again. Doing so at each switch would leak a native listener.
+// that has just switched is told its buffer again.
 const justSwitched = new Set<PrivateSocket>()
 let monitoring = false
 
-function watchSwitch(socket: PrivateSocket): void {
+/** Changes the buffer at no such cost. It must be the last thing that `onRead` does. Never empty: that kills TCP. */
+export function switchBuffer(socket: Duplex, buffer: Buffer): void {
+  if (keys === undefined) return
+  const inner = socket as PrivateSocket
+  const { generator } = keys
+  inner[generator] = () => {
+    inner[generator] = null
+    return buffer
+  }
   if (!monitoring) process.on('uncaughtExceptionMonitor', repeatSwitches)
   monitoring = true
   if (justSwitched.size === 0) setImmediate(() => justSwitched.clear())
-  justSwitched.add(socket)
+  justSwitched.add(inner)
 }
 
 function repeatSwitches(): void {
-  if (keys === undefined) return
-  for (const socket of justSwitched) socket._handle?.useUserBuffer?.(socket[keys.buffer] as Buffer)
+  for (const socket of justSwitched)
+    if (keys !== undefined && socket[TARGET] !== undefined) rearm(socket, socket[keys.buffer] as Buffer)
 }

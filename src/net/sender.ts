@@ -1,40 +1,69 @@
+// Sends a rope's readable bytes to a socket, one vectored write at a time, and then the end.
 import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { RopeError } from '../base/errors.js'
-import { Outcome } from '../base/promises.js'
-import type { Chunk } from '../rope/chunk.js'
-import type { Rope } from '../rope/rope.js'
+import { Outcome, throwLater } from '../base/promises.js'
+import type { Rope } from '../rope/index.js'
+import { cursorMark, endMark, type Hold, holdPieces, readAlone } from '../rope/internal.js'
+import { writesNatively } from './onread.js'
+
+/** The states of a connection's output. They are drawn in connection.ts. */
+export type OutputState = 'open' | 'ending' | 'ended' | 'failed'
 
 // TLS encrypts a whole write at once, and Node refuses one of 2 GiB.
 const LONGEST_WRITE = 16 * 1024 * 1024
-const FLUSHES_PER_TURN = 64
+const FLUSHES_PER_TURN = 32
+
+type Callback = (error?: Error | null) => void
 
 /** What a sender tells its connection. */
 export interface SenderHost {
-  /** A write has completed. */
+  /** A write that had to wait has completed. */
   _onSent(): void
-  _fail(error: Error): void
+  /** A write has failed. The socket is still open, so that what has arrived can be read. */
+  _onWriteError(error: Error): void
+  destroy(error: Error): void
 }
 
-/** Sends a rope's readable bytes to a socket, one vectored write at a time, and then the end. */
+/** Those that have something to do before the event loop goes on. */
+let due: Sender[] = []
+
+function runDue(): void {
+  const senders = due
+  due = []
+  for (const sender of senders) {
+    try {
+      sender.onDue()
+    } catch (error) {
+      throwLater(error)
+    }
+  }
+}
+
 export class Sender {
+  state: OutputState = 'open'
   /** Whether output was written after the end, and dropped. */
   droppedOutput = false
-  private readonly socket: Duplex
   private readonly output: Rope
   private readonly host: SenderHost
-  /** The chunks of the write under way, each counted, whatever is done to `output` meanwhile. */
-  private writing: Chunk[] | null = null
+  /** Null while there is none to write to. */
+  private socket: Duplex | null = null
+  /** The memory of the write under way, held whatever is done to `output` meanwhile. */
+  private writing: Hold[] | null = null
   private writingSize = 0
-  private writingUntil = 0
-  /** Flushes under way, each with the position in `output` that it waits for. */
-  private flushes: { until: number; outcome: Outcome }[] = []
+  /** Whether that write waits with no callback of its own, so that `onSocketWrite` has to report its end. */
+  private watching = false
+  /** Node's own callback for the socket's current write. */
+  private socketCallback: Callback | null = null
+  /** Flushes under way, each with the mark in `output` that it waits for. */
+  private flushes: { until: number; outcome: Outcome }[] | null = null
   private flushCount = 0
   private ending: Outcome | null = null
-  private scheduled = false
+  /** Whether it is in `due`, and whether it is there because it has just sent for a flush. */
+  private isDue = false
+  private hasFlushed = false
 
-  constructor(socket: Duplex, output: Rope, host: SenderHost) {
-    this.socket = socket
+  constructor(output: Rope, host: SenderHost) {
     this.output = output
     this.host = host
   }
@@ -44,118 +73,230 @@ export class Sender {
     return this.output.length + this.writingSize
   }
 
-  /** The position in `output` before which all is sent. */
+  /** Whether the end has been sent. */
+  get isFinished(): boolean {
+    return this.state === 'ended' && this.socket?.writableFinished !== false
+  }
+
+  /** The mark in `output` before which all is sent. */
   get sentUntil(): number {
-    return this.output._require(0) - this.writingSize
+    return cursorMark(this.output) - this.writingSize
   }
 
-  /** Starts a write or the end, unless a write is under way: its completion starts the next. */
+  /** Starts to use `socket`. */
+  open(socket: Duplex): void {
+    this.socket = socket
+    if (writesNatively(socket))
+      Object.assign(socket as GuardedSocket, { [SENDER]: this, _write: guardedWrite, _writev: guardedWritev })
+  }
+
+  /** Stops using the socket, and leaves it as it was found. */
+  release(): void {
+    const socket = this.socket as Partial<GuardedSocket> | null
+    this.socket = null
+    if (socket?._write === guardedWrite) socket._write = Socket.prototype._write
+    if (socket?._writev === guardedWritev) socket._writev = Socket.prototype._writev
+  }
+
+  /** Writes what it can, or sends the end. If a write is under way, its completion goes on from here. */
   send(): void {
-    if (!this.socket.writable) {
-      this.dropLateOutput()
-      return
-    }
-    if (this.writing !== null) return
-    if (this.output.length > 0) this.write()
-    else {
-      this.settleFlushes()
-      if (this.ending !== null) this.sendEnd(this.ending)
+    while (this.writing === null) {
+      const { socket } = this
+      if (this.dropLateOutput() || socket === null || !socket.writable) return
+      if (this.output.length === 0) {
+        if (this.flushes !== null) this.settleFlushes(this.flushes)
+        if (this.state === 'ending') this.sendEnd(socket)
+        return
+      }
+      this.write(socket)
     }
   }
 
+  /** Sends before the event loop goes on, with whatever else is written by then. */
   sendSoon(): void {
-    if (this.scheduled || (this.output.length === 0 && this.ending === null)) return
-    this.scheduled = true
-    process.nextTick(() => {
-      this.scheduled = false
-      this.send()
-    })
+    if (this.writing === null && this.hasWork) this.becomeDue()
+  }
+
+  /** Sends at once the first time, and gathers what follows in the same tick into one more write. */
+  sendEagerly(): void {
+    if (this.hasFlushed) return
+    this.hasFlushed = true
+    this.becomeDue()
+    this.send()
+  }
+
+  onDue(): void {
+    this.isDue = false
+    this.hasFlushed = false
+    if (!this.hasWork) return
+    const { sentUntil } = this
+    this.send()
+    if (this.sentUntil > sentUntil) this.host._onSent()
   }
 
   /** Drops output that can no longer be sent, and says whether there was any. Closing now could reset what was. */
   dropLateOutput(): boolean {
-    if (this.socket.writable || this.output.length === 0) return false
-    this.droppedOutput ||= this.socket.writableEnded
+    if (this.state === 'open' && this.socket?.writableEnded === true) this.state = 'ended'
+    if (this.state === 'open' || this.state === 'ending' || this.output.length === 0) return false
+    this.droppedOutput ||= this.state === 'ended'
     this.output.clear()
     return true
   }
 
   /** Resolves once all that is readable now has been written. */
   whenSent(): Promise<void> {
-    const until = this.output._readEnd()
+    const cursor = cursorMark(this.output)
+    const until = cursor + this.output.length
+    this.flushes ??= []
     let last = this.flushes.at(-1)
     // Flushes that wait for the same write share a promise, so that a stalled peer cannot pile them up.
-    if (
-      last === undefined ||
-      (last.until !== until && this.writing !== null && last.until <= this.writingUntil)
-    ) {
+    if (last === undefined || (last.until < until && this.writing !== null && last.until <= cursor)) {
       last = { until, outcome: new Outcome() }
       this.flushes.push(last)
     }
-    last.until = until
+    last.until = Math.max(last.until, until)
     return last.outcome.promise
   }
 
   /** Has the end follow the output, and resolves once it has. */
   whenEnded(): Promise<void> {
-    this.ending ??= new Outcome()
+    if (this.state === 'open') this.state = 'ending'
+    if (this.ending === null) {
+      this.ending = new Outcome()
+      if (this.state === 'ended') this.ending.resolve()
+    }
     return this.ending.promise
   }
 
-  /** Fails what is waited for, and lets go of what was never sent. */
-  close(error: () => Error): void {
-    for (const { outcome } of this.flushes) outcome.reject(error())
-    this.flushes = []
-    if (!this.socket.writableFinished) this.ending?.reject(error())
+  /** Nothing more can be sent. Fails what is waited for, and lets go of what was never sent. */
+  fail(error: () => Error): void {
+    for (const { outcome } of this.flushes ?? []) outcome.reject(error())
+    this.flushes = null
+    if (this.socket?.writableFinished === true || this.isFinished) {
+      this.ending?.resolve()
+      this.state = 'ended'
+    } else {
+      this.ending?.reject(error())
+      this.state = 'failed'
+    }
     this.output.clear()
   }
 
-  private write(): void {
-    const { output, socket } = this
-    const size = Math.min(output.length, LONGEST_WRITE) | 0
-    const chunks: Chunk[] = []
-    // Any Writable but a socket may keep the memory after calling back.
-    const buffers = socket instanceof Socket ? output._holdChunks(size, chunks) : [output.peekBytes(size)]
-    this.writing = chunks
+  /** The socket has closed, so the system is done with its memory too. */
+  close(error: () => Error): void {
+    this.fail(error)
+    this.finishWrite()
+    this.release()
+  }
+
+  /** Stands between the socket's stream and its handle. Returns the callback for the handle. */
+  guard(callback: Callback): Callback {
+    this.socketCallback = callback
+    return this.onSocketWrite
+  }
+
+  private get hasWork(): boolean {
+    return this.output.length > 0 || this.flushes !== null || this.state === 'ending'
+  }
+
+  private becomeDue(): void {
+    if (this.isDue) return
+    this.isDue = true
+    if (due.push(this) === 1) process.nextTick(runDue)
+  }
+
+  private write(socket: Duplex): void {
+    const size = Math.min(this.output.length, LONGEST_WRITE) | 0
+    const holds: Hold[] = []
+    this.writing = holds
     this.writingSize = size
-    this.writingUntil = output.skip(size)._require(0)
-    const last = buffers.length - 1
-    if (last > 0) socket.cork()
-    for (let i = 0; i < last; i++) socket.write(buffers[i])
-    socket.write(buffers[last], this.onWritten)
-    if (last > 0) socket.uncork()
-  }
-
-  private sendEnd(ending: Outcome): void {
-    if (this.output._firstReservation === null) this.socket.once('finish', ending.resolve).end()
-    else {
-      const message = 'the connection ended with an unfilled reservation in its output'
-      this.host._fail(new RopeError('ERR_RESERVATION_OPEN', message))
+    if (
+      socket._write !== guardedWrite ||
+      socket._writev !== guardedWritev ||
+      socket.write !== Socket.prototype.write
+    ) {
+      // Any other Writable may keep the memory after calling back.
+      socket.write(readAlone(this.output, size), (error) => this.onWritten(error))
+      return
     }
+    const buffers = holdPieces(this.output, size, holds)
+    // With no callback, a write that completes at once costs no tick.
+    if (buffers.length === 1) socket.write(buffers[0])
+    else {
+      socket.cork()
+      for (const buffer of buffers) socket.write(buffer)
+      socket.uncork()
+    }
+    if (socket.writableLength === 0) this.finishWrite()
+    else this.watching = true
   }
 
-  /** Resolves the flushes whose bytes have been written, or were taken out of `output`. */
-  private settleFlushes(): void {
-    if (this.flushes.length === 0) return
-    const until = this.output.length === 0 ? Infinity : this.writingUntil
-    while (this.flushes.length > 0 && this.flushes[0].until <= until) {
-      const { resolve } = this.flushes[0].outcome
-      this.flushes.shift()
+  private sendEnd(socket: Duplex): void {
+    if (cursorMark(this.output) < endMark(this.output)) {
+      const message = 'the connection ended with an unfilled reservation in its output'
+      this.host.destroy(new RopeError('ERR_RESERVATION_OPEN', message))
+      return
+    }
+    this.state = 'ended'
+    socket.end((error?: Error | null) => error || this.ending?.resolve())
+  }
+
+  /** Resolves the flushes whose bytes have been written, or were taken out of `output`. No write is under way. */
+  private settleFlushes(flushes: NonNullable<Sender['flushes']>): void {
+    const until = this.output.length === 0 ? Infinity : cursorMark(this.output)
+    while (flushes.length > 0 && flushes[0].until <= until) {
+      const { resolve } = flushes[0].outcome
+      flushes.shift()
       // A write to a quick peer completes at once, so a loop of awaited flushes would never let timers or sockets run.
       if (++this.flushCount === FLUSHES_PER_TURN) setImmediate(() => (this.flushCount = 0))
       if (this.flushCount >= FLUSHES_PER_TURN) setImmediate(resolve)
       else resolve()
     }
+    if (flushes.length === 0) this.flushes = null
   }
 
-  private readonly onWritten = (error?: Error | null): void => {
-    for (const chunk of this.writing ?? []) chunk.release()
+  private finishWrite(): void {
+    if (this.writing !== null) for (const hold of this.writing) hold.release()
     this.writing = null
     this.writingSize = 0
+    this.watching = false
+  }
+
+  private onWritten(error?: Error | null): void {
+    this.finishWrite()
     // Node 20 reports success for a write that `destroy` cut short. The socket's own events tell the rest.
-    if (error || this.socket.destroyed) return
-    this.settleFlushes()
+    if (error || this.state === 'failed' || this.socket?.destroyed) return
+    if (this.flushes !== null) this.settleFlushes(this.flushes)
     this.send()
     this.host._onSent()
   }
+
+  // Told of a failed write, Node would close the socket with the peer's last words still in the kernel.
+  private readonly onSocketWrite: Callback = (error) => {
+    const { socket, socketCallback } = this
+    const isHidden = Boolean(error) && socket !== null && !socket.destroyed
+    if (isHidden) this.host._onWriteError(error as Error)
+    socketCallback?.(isHidden ? undefined : error)
+    if (this.watching && (socket === null || socket.writableLength === 0)) this.onWritten(error)
+  }
+}
+
+const SENDER = Symbol('ropebuf sender')
+type GuardedSocket = Socket & { [SENDER]: Sender }
+
+function guardedWrite(
+  this: GuardedSocket,
+  chunk: Buffer,
+  encoding: BufferEncoding,
+  callback: Callback,
+): void {
+  Socket.prototype._write.call(this, chunk, encoding, this[SENDER].guard(callback))
+}
+
+function guardedWritev(
+  this: GuardedSocket,
+  chunks: { chunk: Buffer; encoding: BufferEncoding }[],
+  callback: Callback,
+): void {
+  Socket.prototype._writev?.call(this, chunks, this[SENDER].guard(callback))
 }

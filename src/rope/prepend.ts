@@ -1,12 +1,13 @@
 // Inserting bytes at a rope's cursor.
-import { copyBytes } from './bytes.js'
-import type { Chain } from './chain.js'
-import type { Chunk } from './chunk.js'
-import { Link } from './link.js'
-import { ReadableRope } from './readable-rope.js'
-import type { RopeReader } from './reader.js'
+import { Insertion } from './memory/anchor.js'
+import type { Chain } from './memory/chain.js'
+import type { Chunk } from './memory/chunk.js'
+import { Link } from './memory/link.js'
+import { eachLasting, shortestLinked } from './memory/sharing.js'
+import { shiftBookmarks } from './read/bookmark.js'
+import type { RopeReader } from './read/reader.js'
 import type { Rope } from './rope.js'
-import { shortestLinked } from './sharing.js'
+import { copyBytes } from './values/bytes.js'
 
 /** Drains `donor` into `rope`, to be read next. */
 export function insertAtCursor(rope: Rope, donor: RopeReader): void {
@@ -14,9 +15,9 @@ export function insertAtCursor(rope: Rope, donor: RopeReader): void {
   if (count === 0) return
   const chain = rope._chain
   const position = rope._require(0)
-  const aliased = donor._keepsBytes() || !(donor instanceof ReadableRope)
+  const aliased = donor._keepsBytes() || donor._isLent()
   const pieces: [Chunk, number, number][] = []
-  donor._chain.each(donor._require(0), count, donor._link, (chunk, start, end) => {
+  eachLasting(donor._chain, donor._require(0), count, donor._link, (chunk, start, end) => {
     chunk.aliased ||= aliased
     pieces.push([chunk, start, end])
   })
@@ -27,27 +28,14 @@ export function insertAtCursor(rope: Rope, donor: RopeReader): void {
     gapEnd -= end - start
   }
   donor.skip(count)
-  // Internally it is the earlier bytes that move, because they are few.
-  for (const mark of rope._marks ?? []) if (mark._position <= position) mark._position -= count
+  // Internally it is the earlier bytes that move, because as a rule there are none.
+  shiftBookmarks(rope, position, count)
   if (rope._retainedFrom <= position) rope._retainedFrom -= count
   rope._clearedAt -= count
   rope._origin -= count
-  rope._revision++
+  if (rope._insertion !== null) rope._insertion = rope._insertion.next = new Insertion(position, count)
+  chain.revise()
   rope._moveTo(position - count)
-}
-
-/** Puts back bytes that were the last to be read from `rope`, even past its `maxLength`. */
-export function unread(rope: Rope, bytes: Rope): void {
-  const count = bytes.length
-  const start = rope._require(0) - count
-  // A rope that keeps what it has read still has them, and must not get them twice.
-  if (start >= rope._keptFrom()) {
-    rope._moveTo(start)
-    bytes.clear()
-    return
-  }
-  insertAtCursor(rope, bytes)
-  if (rope._keptFrom() === rope._require(0) && rope.readPosition >= count) rope._origin += count
 }
 
 /**
@@ -61,12 +49,12 @@ function openGap(chain: Chain, position: number, count: number, near: Link, kept
   const link = chain.locate(position, near)
   const index = link.indexOf(position)
   if (!kept) {
-    link.start = index
+    chain.moveStart(link, index)
     return null
   }
   if (index > link.start && index < link.end) chain.split(link, index)
   const before = index > link.start ? link : link.previous
-  for (let earlier = before; earlier !== null; earlier = earlier.previous) earlier.base -= count
+  if (before !== null) chain.shiftBack(before, position, count)
   return before
 }
 
@@ -92,7 +80,7 @@ function fillGap(
     }
     const size = Math.min(left, link.start - link.chunk.start)
     left -= size
-    link.start -= size
+    chain.moveStart(link, link.start - size)
     copyBytes(link.bytes, link.start, chunk.bytes, start + left, size)
   }
 }

@@ -1,29 +1,33 @@
+// The rope: what joins reading to writing, and decides which bytes may be read and which are kept.
 import {
   type ByteOrder,
   checkBytes,
   checkCount,
+  checkFunction,
   checkInteger,
   checkLimit,
   checkOptions,
+  checkSynchronous,
   invalidArgument,
   isBytes,
   isLittleEndian,
+  isSmallCount,
   MAX_GROWTH,
 } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import { copyWords, LONGEST_WORD_COPY } from './bytes.js'
-import { Chain } from './chain.js'
-import type { Chunk } from './chunk.js'
-import { NO_LINK } from './link.js'
-import { Overwriter } from './overwriter.js'
-import { ChunkPool } from './pool.js'
+import { followInsertions, Insertion } from './memory/anchor.js'
+import { Chain } from './memory/chain.js'
+import { type Link, NO_LINK } from './memory/link.js'
+import { ChunkPool } from './memory/pool.js'
+import type { PositionTree } from './memory/position-tree.js'
+import { addPiece, linkBytes, shareInto, shortestLinked, unshare } from './memory/sharing.js'
 import { insertAtCursor } from './prepend.js'
-import { ReadableRope } from './readable-rope.js'
-import { RopeReader } from './reader.js'
-import { Reservation } from './reservation.js'
-import { addReservation, cancelReservations, checkUnreserved } from './reservation-list.js'
-import { linkBytes, shortestLinked, unshare } from './sharing.js'
-import { RopeWriter } from './writer.js'
+import { FrameReader } from './read/frame-reader.js'
+import { RopeReader } from './read/reader.js'
+import { copyWords, LONGEST_WORD_COPY } from './values/bytes.js'
+import { Overwriter } from './write/overwriter.js'
+import { cancelReservations, checkUnreserved, Reservation } from './write/reservation.js'
+import { RopeWriter } from './write/writer.js'
 
 /** Settings for a {@link Rope}. */
 export interface RopeOptions {
@@ -49,16 +53,45 @@ export interface Rope extends RopeWriter {}
  * console.log(rope.readUInt32BE(), rope.readCString())
  */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the writer's methods are copied in below
-export class Rope extends ReadableRope {
+export class Rope extends RopeReader {
   /** The most unread bytes that it may hold. */
   readonly maxLength: number
+
+  // Readers may go as far as the end of the chain, the first unfilled reservation or the first unfinished frame.
+  /** @internal */
+  _lastReservation: Reservation | null = null
+  /** @internal */
+  _reservedFrom = 0
+  /** @internal */
+  _reservationTree: PositionTree<Reservation> | null = null
+  /** @internal How many frames are being written in place, one inside another. See header.ts. */
+  _openHeaders = 0
+  /** @internal The position of the outermost. */
+  _headerFrom = 0
+  /** @internal The earliest position that the rope has been cut back to since the innermost began. */
+  _cutTo = Infinity
+
+  // A consumed byte is kept for `retain` or a bookmark. While a call may still rewind, or a frame's reader is out,
+  // no link is dropped at all, and no held byte may be changed.
+  /** @internal */
+  readonly _retain: boolean
+  /** @internal With `retain`, the position before which bytes have been discarded. */
+  _retainedFrom = 0
+  /** @internal No attempt rewinds past this: the bytes before it were cleared. */
+  _clearedAt = 0
+  /** @internal How many frame readers are out. */
+  _loans = 0
+  private _frame: FrameReader | null = null
+  /** @internal Null until something needs to follow insertions. */
+  _insertion: Insertion | null = null
 
   /** @throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE for a wrong option. */
   constructor(options?: RopeOptions) {
     if (options !== undefined) checkOptions(options)
     const pool = options?.pool ?? ChunkPool.default
     if (!(pool instanceof ChunkPool)) throw invalidArgument('pool', 'a ChunkPool', pool)
-    super(new Chain(pool), isLittleEndian(options?.byteOrder), options?.retain === true)
+    super(new Chain(pool), isLittleEndian(options?.byteOrder))
+    this._retain = options?.retain === true
     this._tail = NO_LINK
     this.maxLength = checkLimit('maxLength', options?.maxLength ?? Infinity)
   }
@@ -83,6 +116,11 @@ export class Rope extends ReadableRope {
     return this._chain.pool
   }
 
+  /** The number of chunks, or pieces of chunks, in the chain. */
+  get chunkCount(): number {
+    return this._chain.count
+  }
+
   /** The position of the next byte written, counted from the rope's first byte ever. */
   get writePosition(): number {
     return this._chain.end - this._origin
@@ -91,6 +129,36 @@ export class Rope extends ReadableRope {
   /** The bytes that can be written before another chunk is needed. */
   get room(): number {
     return Math.min(this._chain.room, this._allowance())
+  }
+
+  /**
+   * Consumes `count` bytes and lends `read` a reader bounded to them, with no copy and no allocation.
+   * The reader throws ERR_READER_EXPIRED once `read` has returned.
+   * @throws ERR_UNDERFLOW if there are fewer bytes.
+   */
+  readInPlace<T>(count: number, read: (reader: RopeReader) => T): T {
+    checkFunction('read', read)
+    const at = this._at
+    const inRun = isSmallCount(count) && at + count <= this._stop
+    if (!inRun) this._require(checkCount('count', count))
+    const frame = this._lendFrame()
+    try {
+      if (inRun) {
+        frame._enterRun()
+        frame._showInLink(at, (at + count) | 0)
+      } else frame._show(this._base + at, count)
+      this.skip(count)
+      return read(frame)
+    } finally {
+      this._reclaimFrame(frame)
+    }
+  }
+
+  /** With `retain`, lets go of the bytes before the cursor, except those that a bookmark keeps. */
+  discardRead(): this {
+    this._retainedFrom = this._base + this._at
+    this._settle()
+    return this
   }
 
   /**
@@ -139,11 +207,10 @@ export class Rope extends ReadableRope {
       source._at += count | 0
       return this
     }
-    const aliased = source._keepsBytes() || !(source instanceof Rope)
-    source._chain.each(source._require(0), count, source._link, (chunk, start, end) => {
-      if (isWorthLinking(chain, chunk, end - start)) chain.link(chunk.share(aliased), start, end)
-      else chain.write(chunk.bytes, start, end - start)
-    })
+    const aliased = source._keepsBytes() || source._isLent()
+    source._chain.each(source._require(0), count, source._link, (chunk, start, end) =>
+      addPiece(chain, chunk, start, end, aliased),
+    )
     source.skip(count)
     return this
   }
@@ -165,14 +232,25 @@ export class Rope extends ReadableRope {
    * @throws ERR_OUT_OF_RANGE past 2 GiB.
    */
   reserve(size: number): Reservation {
-    this._checkRoom(checkInteger('size', size, 0, MAX_GROWTH))
-    const chain = this._chain
-    const reservation = new Reservation(this, chain.end, size, size > 0 ? chain.grow(size) : NO_LINK)
-    if (size === 0) return reservation
-    chain.extend(size, false)
-    this._openTail()
-    addReservation(this, reservation)
-    return reservation
+    const tail = this._tail
+    const at = tail.end
+    if (!isSmallCount(size) || at + size > tail.stop) return this._reserveSlowly(size)
+    tail.end = (at + size) | 0
+    return new Reservation(this, tail.base + at, size, tail, this._latestInsertion())
+  }
+
+  /** Runs `write`, and takes back all that it wrote if it throws. Returns the bytes written. */
+  atomically(write: (writer: this) => void): number {
+    checkFunction('write', write)
+    const start = this._chain.end
+    const seen = this._latestInsertion()
+    try {
+      checkSynchronous(write(this))
+    } catch (error) {
+      this._undoWrites(followInsertions(start, seen))
+      throw error
+    }
+    return this._chain.end - followInsertions(start, seen)
   }
 
   /**
@@ -228,7 +306,9 @@ export class Rope extends ReadableRope {
   clear(): this {
     const chain = this._chain
     cancelReservations(this, -Infinity)
+    this._cutHeaders(-Infinity)
     this._releaseBookmarks()
+    chain.keeper = null
     chain.revoke()
     chain.releaseRoom()
     this._retainedFrom = chain.end
@@ -276,9 +356,10 @@ export class Rope extends ReadableRope {
     const end = Math.max(start, position)
     if (end >= this._chain.end) return
     cancelReservations(this, end)
+    this._cutHeaders(end)
     this._chain.dropFrom(end)
     this._retainedFrom = Math.min(this._retainedFrom, end)
-    this._revision++
+    this._chain.revise()
     this._moveTo(position)
   }
 
@@ -286,9 +367,7 @@ export class Rope extends ReadableRope {
   _share(position: number, count: number, aliased: boolean): Rope {
     const rope = new Rope({ pool: this.pool })
     rope._little = this._little
-    this._chain.each(position, count, this._link, (chunk, start, end) => {
-      rope._chain.link(chunk.share(aliased), start, end)
-    })
+    shareInto(rope._chain, this._chain, position, count, this._link, aliased)
     return rope
   }
 
@@ -307,12 +386,138 @@ export class Rope extends ReadableRope {
   /** @internal Makes held bytes safe to change in place. */
   _unshare(position: number, count: number): void {
     unshare(this._chain, position, count, this._link)
-    this._revision++
+    this._chain.revise()
     this._moveTo(this._base + this._at)
   }
 
-  private _allowance(): number {
+  /** @internal */
+  _lendFrame(): FrameReader {
+    this._frame ??= new FrameReader(this)
+    const frame = this._frame._lent === true ? new FrameReader(this) : this._frame
+    frame._lent = true
+    this._loans++
+    return frame
+  }
+
+  /** @internal */
+  _reclaimFrame(frame: FrameReader): void {
+    frame._expire()
+    this._loans--
+    this._settle()
+  }
+
+  /** @internal */
+  _writtenEnd(): number {
+    const end = this._lastReservation === null ? this._chain.end : this._reservedFrom
+    return this._openHeaders > 0 && this._headerFrom < end ? this._headerFrom : end
+  }
+
+  /** @internal */
+  _readEnd(): number {
+    const end = this._writtenEnd()
+    // `clear` inside a limit leaves the cursor past it.
+    return end <= this._limit ? end : Math.max(this._limit, this._base + this._at)
+  }
+
+  /** @internal */
+  _keptFrom(): number {
+    return this._earliest(this._base + this._at)
+  }
+
+  /** @internal */
+  _moveTo(position: number, near: Link = this._link): void {
+    const chain = this._chain
+    if (position < this._base + this._at) this._lengthen()
+    if (this._attempts + this._loans === 0) chain.dropBefore(this._earliest(position))
+    const link = chain.locate(position, near)
+    // The read that finishes a link takes the slow path, which lets go of it.
+    this._enter(
+      link,
+      position,
+      Math.min(this._readEnd(), link.live ? link.base + link.end - 1 : position - 1),
+    )
+  }
+
+  /** @internal */
+  override _moveInRun(at: number): void {
+    this._lengthen()
+    this._at = at
+  }
+
+  /** @internal */
+  _settle(): void {
+    if (this._link !== this._chain.head || this._at >= this._link.end) this._moveTo(this._base + this._at)
+  }
+
+  /** @internal */
+  override _undoAttempt(start: number): void {
+    this._moveTo(Math.max(start, this._clearedAt))
+  }
+
+  /** @internal */
+  _keepsBytes(): boolean {
+    return this._retain === true || this._firstMark !== null || this._attempts > 0
+  }
+
+  /** @internal */
+  _isLent(): boolean {
+    return false
+  }
+
+  /** @internal */
+  _leavesLinkAt(position: number): boolean {
+    return position === this._base + this._link.end && this._loans === 0 && !this._keepsBytes()
+  }
+
+  /** @internal Refuses to rearrange bytes under a callback that is reading them. */
+  _checkIdle(action: string): void {
+    if (this._attempts + this._loans > 0) {
+      throw new RopeError(
+        'ERR_BUSY',
+        `cannot ${action} inside a frame callback, tryRead or withLimit of the same rope`,
+      )
+    }
+  }
+
+  /** @internal */
+  _latestInsertion(): Insertion {
+    this._insertion ??= new Insertion(0, 0)
+    return this._insertion
+  }
+
+  /** @internal Adds `count` bytes of arbitrary content at the end. */
+  _extend(count: number): void {
+    this._checkRoom(count)
+    this._chain.extend(count, false)
+    this._openTail()
+  }
+
+  /** @internal */
+  _allowance(): number {
     return Math.max(0, this.maxLength - (this._chain.end - this._base - this._at))
+  }
+
+  private _reserveSlowly(size: number): Reservation {
+    const start = this._chain.end
+    if (checkInteger('size', size, 0, MAX_GROWTH) > 0) this._extend(size)
+    const link = size > 0 ? this._chain.locate(start, this._tail) : NO_LINK
+    return new Reservation(this, start, size, link, this._latestInsertion())
+  }
+
+  private _cutHeaders(position: number): void {
+    if (this._openHeaders === 0) return
+    this._cutTo = Math.min(this._cutTo, position)
+    if (position <= this._headerFrom) this._headerFrom = Infinity
+  }
+
+  /** Going back lengthens the rope, so the writer must look at `maxLength` again. */
+  private _lengthen(): void {
+    if (this.maxLength !== Infinity && this._chain.tail !== null) this._chain.tail.stop = -1
+  }
+
+  private _earliest(position: number): number {
+    const retained = this._retain === true ? Math.min(position, this._retainedFrom) : position
+    return this._firstMark === null ? retained : Math.min(retained, this._firstMark._position)
   }
 
   /** Opens the fast path on the link that has just been written to. */
@@ -337,9 +542,4 @@ for (let parent = RopeWriter.prototype; parent !== Object.prototype; parent = Ob
   for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(parent))) {
     if (!(name in Rope.prototype)) Object.defineProperty(Rope.prototype, name, descriptor)
   }
-}
-
-/** A piece is copied if it is short, or if linking it would pin a pooled chunk many times its size. */
-function isWorthLinking(chain: Chain, chunk: Chunk, size: number): boolean {
-  return size >= shortestLinked(chain) && (chunk.pool === null || size * 16 >= chunk.end - chunk.start)
 }

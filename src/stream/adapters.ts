@@ -1,8 +1,8 @@
 // A rope at either end of a pipeline.
 import { Readable, Writable } from 'node:stream'
-import { checkRope } from '../framing/framing.js'
-import type { Rope } from '../rope/rope.js'
-import { checkNothingHeldBack, checkOptions, takeChunk } from './chunks.js'
+import type { Rope } from '../rope/index.js'
+import { checkRope } from '../rope/internal.js'
+import { checkNothingHeldBack, checkStreamOptions, takeChunk } from './chunks.js'
 import { highWaterMarkOf, type NodeStreamOptions, withSignal } from './stage-transform.js'
 
 /**
@@ -15,7 +15,7 @@ import { highWaterMarkOf, type NodeStreamOptions, withSignal } from './stage-tra
  */
 export function toReadable(rope: Rope, options?: NodeStreamOptions): Readable {
   checkRope(rope)
-  checkOptions(options)
+  checkStreamOptions(options)
   const readable = new Readable({
     highWaterMark: highWaterMarkOf(options),
     read() {
@@ -36,7 +36,7 @@ export function toReadable(rope: Rope, options?: NodeStreamOptions): Readable {
  */
 export function toWritable(rope: Rope, options?: NodeStreamOptions): Writable {
   checkRope(rope)
-  checkOptions(options)
+  checkStreamOptions(options)
   const writable = new Writable({
     highWaterMark: highWaterMarkOf(options),
     write(chunk: Buffer, _encoding, callback) {

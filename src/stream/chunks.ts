@@ -1,9 +1,8 @@
 // How a stream's chunks enter and leave a rope.
 import { type ByteOrder, invalidArgument, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { ChunkPool } from '../rope/pool.js'
-import { RopeReader } from '../rope/reader.js'
-import { Rope } from '../rope/rope.js'
+import { type ChunkPool, Rope, RopeReader } from '../rope/index.js'
+import { readAlone } from '../rope/internal.js'
 
 /** Settings for the ropes inside a stream or a pull reader. */
 export interface StreamRopeOptions {
@@ -14,23 +13,17 @@ export interface StreamRopeOptions {
 }
 
 const LARGEST_CHUNK = 64 * 1024
-// A view takes its whole chunk out of the pool, which only pays for a piece of some size.
-const SHORTEST_VIEW = 16 * 1024
+// What a stream that nobody reads takes from a rope of small pieces.
+const SMALL_CHUNK = 16 * 1024
 
 /** Catches a callback or a signal that is passed where `{ map }` or `{ signal }` belongs, and would be ignored. */
-export function checkOptions(options: object | undefined): void {
+export function checkStreamOptions(options: object | undefined): void {
   if (options !== undefined && (typeof options !== 'object' || options === null || 'aborted' in options))
     throw invalidArgument('options', 'an object of settings', options)
 }
 
-export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
-  if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
-    throw invalidArgument('signal', 'an AbortSignal', signal)
-  return signal
-}
-
 export function ropeFor(options: StreamRopeOptions | undefined): Rope {
-  checkOptions(options)
+  checkStreamOptions(options)
   return new Rope({ pool: options?.pool, byteOrder: options?.byteOrder })
 }
 
@@ -42,12 +35,12 @@ export function addChunk(rope: Rope, chunk: unknown): void {
 }
 
 /**
- * Consumes some bytes of a rope that is not empty, as a Buffer that is never recycled:
- * a Writable such as PassThrough still holds what it was given after calling back.
+ * Consumes some bytes of a rope that is not empty, as a Buffer with memory of its own. It may wait in any number of
+ * queues, and whatever is done to the chunk before it must not reach it.
  */
 export function takeChunk(rope: Rope): Buffer {
-  const piece = rope.length < SHORTEST_VIEW ? 0 : rope.getReadChunk(LARGEST_CHUNK).length
-  return piece >= SHORTEST_VIEW ? rope.readView(piece) : rope.readBytes(Math.min(rope.length, SHORTEST_VIEW))
+  const piece = rope.length <= SMALL_CHUNK ? 0 : rope.getReadChunk(LARGEST_CHUNK).length
+  return readAlone(rope, Math.max(piece, Math.min(rope.length, SMALL_CHUNK)))
 }
 
 /** Refuses to call a drained rope finished while an unfilled reservation holds bytes back. */

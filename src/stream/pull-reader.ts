@@ -1,16 +1,19 @@
-import { checkCount } from '../base/checks.js'
+// Reading a source with `await`.
+import { checkCount, checkSignal } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import type { FrameDecoder } from '../framing/decoder.js'
 import { checkFraming, type Framing, maxLengthOf } from '../framing/framing.js'
 import type { LineDecoder } from '../framing/line-decoder.js'
-import { lines } from '../framing/lines.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { Rope } from '../rope/rope.js'
-import { addChunk, checkOptions, checkSignal, cutShort, ropeFor, type StreamRopeOptions } from './chunks.js'
+import type { LinesOptions } from '../framing/lines.js'
+import type { Rope, RopeReader } from '../rope/index.js'
+import { addChunk, checkStreamOptions, cutShort, ropeFor, type StreamRopeOptions } from './chunks.js'
 import { type PullSource, type Source, sourceOf } from './sources.js'
+import { lineDecoderFor } from './stages.js'
 
 /** Settings for a {@link PullReader}. */
-export interface PullReaderOptions extends StreamRopeOptions {
+export interface PullReaderOptions
+  extends StreamRopeOptions,
+    Pick<LinesOptions, 'crEndsLine' | 'onTooLarge'> {
   /** The largest `request` and the longest line. Default 64 MiB. Frames have their framing's limit. */
   maxLength?: number
   /** Closes the reader and its source when it aborts. Calls then reject with its reason. */
@@ -52,7 +55,7 @@ export class PullReader {
     this.input = ropeFor(options)
     this.maxLength = maxLengthOf(options)
     this.signal = checkSignal(options.signal)
-    this.lineDecoder = lines({ maxLength: this.maxLength }).decoder()
+    this.lineDecoder = lineDecoderFor(options)
     this.source = sourceOf(source)
     if (this.signal?.aborted) this.onAbort()
     else this.signal?.addEventListener('abort', this.onAbort)
@@ -154,7 +157,7 @@ export class PullReader {
   private checkReady(options: PullOptions | undefined): void {
     if (this.closure !== null) throw this.closure.reason
     if (this.waiting) throw new RopeError('ERR_BUSY', 'another call of this reader is still waiting')
-    checkOptions(options)
+    checkStreamOptions(options)
     checkSignal(options?.signal)?.throwIfAborted()
   }
 

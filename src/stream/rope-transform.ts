@@ -1,11 +1,14 @@
+// A Transform that users write with two ropes.
 import { checkFunction } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
+import { isThenable } from '../base/promises.js'
 import { type FramingOptions, maxLengthOf } from '../framing/framing.js'
-import type { Rope } from '../rope/rope.js'
+import type { Rope } from '../rope/index.js'
+import { cursorMark } from '../rope/internal.js'
 import {
   addChunk,
   checkNothingHeldBack,
-  checkOptions,
+  checkStreamOptions,
   cutShort,
   ropeFor,
   type StreamRopeOptions,
@@ -37,7 +40,7 @@ export interface RopeTransformOptions extends StreamRopeOptions, NodeStreamOptio
 export class RopeTransform extends StageTransform {
   /** @throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE for a wrong option, or with no `transform`. */
   constructor(options: RopeTransformOptions = {}) {
-    checkOptions(options)
+    checkStreamOptions(options)
     const { transform, flush } = options
     if (transform !== undefined || new.target === RopeTransform) checkFunction('transform', transform)
     if (flush !== undefined) checkFunction('flush', flush)
@@ -129,10 +132,10 @@ class RopeStage implements Stage {
   }
 
   private run(step: Step): Promise<void> | undefined {
-    const start = this.input.readPosition
+    const start = cursorMark(this.input)
     try {
-      const result = step(this.input, this.output) as PromiseLike<unknown> | undefined
-      if (typeof result?.then === 'function')
+      const result = step(this.input, this.output)
+      if (isThenable(result))
         return Promise.resolve(result).then(() => this.noteProgress(start), this.noteFailure)
       this.noteProgress(start)
     } catch (error) {
@@ -142,7 +145,7 @@ class RopeStage implements Stage {
   }
 
   private noteProgress(start: number): void {
-    this.stuck = this.input.readPosition <= start
+    this.stuck = cursorMark(this.input) <= start
   }
 
   private readonly noteFailure = (error: unknown): void => {

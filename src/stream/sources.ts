@@ -1,7 +1,8 @@
 // One way to pull chunks from Node streams, web streams and iterables.
 import { finished, Readable } from 'node:stream'
 import { invalidArgument, isBytes } from '../base/checks.js'
-import type { RopeReader } from '../rope/reader.js'
+import { ignore } from '../base/promises.js'
+import type { RopeReader } from '../rope/index.js'
 
 type Chunk = Uint8Array | string | RopeReader
 
@@ -16,9 +17,6 @@ export interface Source {
   /** Closes the source. */
   cancel(reason: unknown): void
 }
-
-// Whoever closes a source has no more use for its errors.
-const ignore = (): void => {}
 
 export function sourceOf(source: PullSource): Source {
   if (source instanceof Readable) return nodeSource(source)

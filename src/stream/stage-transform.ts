@@ -1,7 +1,7 @@
+// Drives a stage as a Node Transform.
 import { addAbortSignal, type Stream, Transform, type TransformOptions } from 'node:stream'
-import { checkCount } from '../base/checks.js'
+import { checkCount, checkSignal } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import { checkSignal } from './chunks.js'
 import type { Stage } from './stages.js'
 
 /** Settings that every Node stream here takes. */
@@ -27,7 +27,7 @@ export function withSignal<S extends Stream>(stream: S, options: NodeStreamOptio
 }
 
 /**
- * Drives a stage as a Node Transform. A plain Transform applies backpressure only between chunks; this one
+ * A plain Transform applies backpressure only between chunks; this one
  * also stops within a chunk, and holds that chunk's callback until the consumer has asked for all it gives.
  * Its fields are `#private` because users extend it, through RopeTransform.
  */

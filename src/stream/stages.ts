@@ -1,19 +1,21 @@
 // What a transform does with its chunks, apart from how Node or web streams drive it.
 
-import { checkFunction } from '../base/checks.js'
+import { checkBytes, checkFunction, invalidArgument } from '../base/checks.js'
 import type { FrameDecoder } from '../framing/decoder.js'
-import { checkFraming, type Framing, type FramingOptions, type Payload } from '../framing/framing.js'
-import { lines } from '../framing/lines.js'
-import type { RopeReader } from '../rope/reader.js'
-import type { Rope } from '../rope/rope.js'
+import { checkFraming, type Framing, type Payload } from '../framing/framing.js'
+import type { LengthPrefixedFraming } from '../framing/length-prefixed.js'
+import type { LineDecoder } from '../framing/line-decoder.js'
+import { type LinesOptions, lines } from '../framing/lines.js'
+import type { Rope, RopeReader } from '../rope/index.js'
 import {
   addChunk,
   checkNothingHeldBack,
-  checkOptions,
+  checkStreamOptions,
   ropeFor,
   type StreamRopeOptions,
   takeChunk,
 } from './chunks.js'
+import { Payloads } from './payloads.js'
 
 /** Hands a value to the consumer. Returns whether it wants another now. */
 export type Emit = (value: unknown) => boolean
@@ -28,6 +30,8 @@ export interface Stage<Result = Drained | Promise<Drained>> {
   produce(emit: Emit, ended: boolean): Result
   /** Gives its memory back. Never called while `produce` is under way. */
   dispose(): void
+  /** If it has one, the stage emits each payload's size, and this turns the next of them into its Buffer. */
+  readonly payloads?: Payloads
 }
 
 /** Settings for decoding frames. */
@@ -40,27 +44,51 @@ export interface DecodeFramesOptions<T = Buffer> extends StreamRopeOptions {
 }
 
 /** Settings for decoding lines. */
-export interface DecodeLinesOptions<T = string> extends FramingOptions, Pick<StreamRopeOptions, 'pool'> {
+export interface DecodeLinesOptions<T = string>
+  extends Omit<LinesOptions, 'newline'>,
+    Pick<StreamRopeOptions, 'pool'> {
   /** Turns each line into the value to emit; undefined emits nothing. Default: the line itself. */
   map?: (line: string) => T | undefined
+}
+
+/** Settings for encoding frames. */
+export interface EncodeFramesOptions extends StreamRopeOptions {
+  /** For a `lengthPrefixed` framing with an `offset`: the first bytes of every frame that brings none of its own. */
+  lead?: Uint8Array
+}
+
+/** A payload with the bytes that go before its length, for a `lengthPrefixed` framing with an `offset`. */
+export interface LeadAndPayload {
+  lead: Uint8Array
+  payload: Payload
 }
 
 type Decode<Frame> = (input: Rope, onFrame: (frame: Frame) => void, ended: boolean) => void
 
 class DecodingStage<Frame> implements Stage<Drained> {
+  readonly payloads: Payloads | undefined
   private readonly input: Rope
   private readonly decode: Decode<Frame>
   private readonly onFrame: (frame: Frame) => void
   private emit: Emit = () => false
   private stopped = false
 
-  constructor(input: Rope, decoder: FrameDecoder, decode: Decode<Frame>, map: (frame: Frame) => unknown) {
+  constructor(
+    input: Rope,
+    decoder: FrameDecoder,
+    decode: Decode<Frame>,
+    map: (frame: Frame) => unknown,
+    payloads?: Payloads,
+  ) {
     checkFunction('map', map)
+    this.payloads = payloads
     this.input = input
     this.decode = decode
     this.onFrame = (frame) => {
       const value = map(frame)
-      if (value === undefined || this.emit(value)) return
+      const wantsMore = value === undefined || this.emit(value)
+      payloads?.keepUnclaimed()
+      if (wantsMore) return
       this.stopped = true
       decoder.stop()
     }
@@ -82,7 +110,6 @@ class DecodingStage<Frame> implements Stage<Drained> {
   }
 }
 
-const toBuffer = (frame: RopeReader): Buffer => frame.readView()
 const unchanged = (line: string): string => line
 
 export function frameStage(framing: Framing, options: DecodeFramesOptions<unknown> = {}): Stage<Drained> {
@@ -90,22 +117,39 @@ export function frameStage(framing: Framing, options: DecodeFramesOptions<unknow
   const decoder = framing.decoder()
   const decode: Decode<RopeReader> = (input, onFrame, ended) =>
     ended ? decoder.end(input, onFrame) : decoder.decode(input, onFrame)
-  return new DecodingStage(ropeFor(options), decoder, decode, options.map ?? toBuffer)
+  const input = ropeFor(options)
+  if (options.map != null) return new DecodingStage(input, decoder, decode, options.map)
+  const payloads = new Payloads(ropeFor(options))
+  return new DecodingStage(input, decoder, decode, (frame) => payloads.offer(frame), payloads)
+}
+
+export function lineDecoderFor({ maxLength, crEndsLine, onTooLarge }: LinesOptions): LineDecoder {
+  return lines({ maxLength, crEndsLine, onTooLarge }).decoder()
 }
 
 export function lineStage(options: DecodeLinesOptions<unknown> = {}): Stage<Drained> {
-  checkOptions(options)
-  const decoder = lines({ maxLength: options.maxLength }).decoder()
+  checkStreamOptions(options)
+  const decoder = lineDecoderFor(options)
   const decode: Decode<string> = (input, onLine, ended) =>
     ended ? decoder.endStrings(input, onLine) : decoder.decodeStrings(input, onLine)
   return new DecodingStage(ropeFor(options), decoder, decode, options.map ?? unchanged)
 }
 
-export function encodingStage(framing: Framing, options?: StreamRopeOptions): Stage<Drained> {
+export function encodingStage(framing: Framing, options?: EncodeFramesOptions): Stage<Drained> {
   checkFraming(framing)
   const output = ropeFor(options)
+  if (options?.lead !== undefined) checkBytes('lead', options.lead)
   return {
-    accept: (payload) => framing.encode(output, payload as Payload),
+    accept(chunk) {
+      const hasLead = typeof chunk === 'object' && chunk !== null && 'payload' in chunk
+      const { lead = options?.lead, payload } = (
+        hasLead ? chunk : { payload: chunk }
+      ) as Partial<LeadAndPayload>
+      if (lead === undefined) framing.encode(output, payload as Payload)
+      else if (framing.encode.length > 2)
+        (framing as LengthPrefixedFraming).encode(output, payload as Payload, lead)
+      else throw invalidArgument('the framing', 'one of lengthPrefixed, to take lead bytes', framing)
+    },
     produce(emit, ended) {
       if (!emitAll(output, emit)) return false
       if (ended) checkNothingHeldBack(output)

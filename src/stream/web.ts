@@ -1,17 +1,22 @@
+// The web streams between bytes and frames.
 // A TransformStream's `transform` cannot wait for its consumer, so it has to queue all that a chunk gives.
 // These are therefore `{ readable, writable }` pairs, as TextDecoderStream and CompressionStream are.
 import type { Framing, Payload } from '../framing/framing.js'
-import type { StreamRopeOptions } from './chunks.js'
 import {
   type DecodeFramesOptions,
   type DecodeLinesOptions,
+  type EncodeFramesOptions,
   encodingStage,
   frameStage,
+  type LeadAndPayload,
   lineStage,
   type Stage,
 } from './stages.js'
 
-/** Drives a stage as a web transform stream. It produces a value only for a read that is waiting. */
+/**
+ * Drives a stage as a web transform stream. It produces a value only for a read that is waiting, and
+ * once the writer has closed one ahead, to learn that there is none without waiting for a further read.
+ */
 class StageStream<In, Out> {
   readonly readable: ReadableStream<Out>
   readonly writable: WritableStream<In>
@@ -21,6 +26,8 @@ class StageStream<In, Out> {
   #drained = true
   #wanted = false
   #ended = false
+  /** The value that has been produced, and not yet asked for. */
+  #next: unknown
   #failure: { reason: unknown } | null = null
   /** Resumes the write or close that waits for the stage to drain. */
   #wake: (() => void) | null = null
@@ -89,10 +96,20 @@ class StageStream<In, Out> {
   }
 
   #pump(): void {
-    if (this.#drained || !this.#wanted || this.#failure !== null) return
-    let next: Out | undefined
+    while (!this.#drained && this.#failure === null) {
+      if (this.#next === undefined && (this.#wanted || this.#ended)) this.#produce()
+      const next = this.#next
+      if (next === undefined || !this.#wanted || this.#failure !== null) return
+      // Only now, because `enqueue` may call `pull`, and a stage cannot be entered twice.
+      this.#next = undefined
+      this.#wanted = false
+      this.#reading.enqueue(this.#claim(next))
+    }
+  }
+
+  #produce(): void {
     const takeOne = (value: unknown): boolean => {
-      next = value as Out
+      this.#next = this.#wanted ? this.#claim(value) : value
       return false
     }
     try {
@@ -101,16 +118,18 @@ class StageStream<In, Out> {
       this.#fail(error)
     }
     if (this.#drained) this.#wake?.()
-    if (next === undefined || this.#failure !== null) return
-    // Only now, because `enqueue` may call `pull`, and a stage cannot be entered twice.
-    this.#wanted = false
-    this.#reading.enqueue(next)
+  }
+
+  #claim(value: unknown): Out {
+    const { payloads } = this.#stage
+    return (payloads !== undefined && typeof value === 'number' ? payloads.claim(value) : value) as Out
   }
 
   #fail(reason: unknown): void {
     if (this.#failure !== null) return
     this.#failure = { reason }
     this.#stage.dispose()
+    this.#stage.payloads?.leavePool()
     this.#reading.error(reason)
     this.#writing.error(reason)
     this.#wake?.()
@@ -139,9 +158,9 @@ export class DecodeLinesStream<T = string> extends StageStream<Uint8Array, T> {
 }
 
 /** {@link encodeFrames} for web streams. */
-export class EncodeFramesStream extends StageStream<Payload, Uint8Array> {
+export class EncodeFramesStream extends StageStream<Payload | LeadAndPayload, Uint8Array> {
   /** @throws ERR_INVALID_ARGUMENT for a wrong framing or option. */
-  constructor(framing: Framing, options?: StreamRopeOptions) {
+  constructor(framing: Framing, options?: EncodeFramesOptions) {
     super(encodingStage(framing, options))
   }
 }

@@ -155,11 +155,11 @@ test('stopping after each line does not decode the same text again', () => {
   expect(seen).toEqual(Array(10).fill('line'))
 })
 
-test('UTF-16 is refused as strings, and is just bytes as frames', () => {
+test('UTF-16 is refused, as strings and as frames', () => {
   for (const text of ['\xff\xfea\0\n\0', '\xfe\xff\0a\0\n']) {
     for (const pieces of everyCut(raw(text)))
-      expect(feed(lines(), pieces, { strings: true })).toEqual([{ code: 'ERR_BAD_FRAME', position: 0 }])
-    expect(feed(lines(), [raw(text)]).join('\n')).toBe(text.replace(/\n$/, ''))
+      for (const strings of [true, false])
+        expect(feed(lines(), pieces, { strings })).toEqual([{ code: 'ERR_BAD_FRAME', position: 0 }])
   }
 })
 

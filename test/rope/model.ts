@@ -1,10 +1,12 @@
 // The plain, slow reference: a rope as one byte array that forgets nothing.
 import assert from 'node:assert/strict'
 import { crc32 as zlibCrc32 } from 'node:zlib'
-import { crc32, NEED_MORE, Rope } from 'ropebuf'
-import { codeOf, seededBytes } from '../support/common.js'
+import { crc32, lengthPrefixed, NEED_MORE, Rope, xorMask } from 'ropebuf'
+import { abuse, codeOf, seededBytes } from '../support/common.js'
 
 const same = (actual, expected) => assert.ok(expected.equals(actual), 'the bytes differ')
+
+const VARINT_FRAMES = lengthPrefixed({ width: 'varint' })
 
 class Model {
   bytes = Buffer.alloc(0)
@@ -12,6 +14,8 @@ class Model {
   retainedFrom = 0
   marks = []
   slots = []
+  /** What `readView` has given. */
+  viewed = []
 
   constructor(rope, retain = false, bytes = Buffer.alloc(0)) {
     this.rope = rope
@@ -60,6 +64,19 @@ class Model {
     if (this.retainedFrom > cursor) this.retainedFrom += bytes.length
   }
 
+  /** Takes a Buffer to keep as a hostile user would, and checks that only this rope's bytes lay behind it. */
+  keep(kept, expected, choice) {
+    const { copy, behind } = abuse(kept, choice)
+    same(copy, expected)
+    this.viewed.push(expected)
+    const allowed = new Set([0, 0xa5, ...Buffer.concat(this.viewed)])
+    assert.ok(
+      behind.every((byte) => allowed.has(byte)),
+      'foreign bytes lie behind a kept Buffer',
+    )
+    assert.ok(behind.length <= Math.max(65_536, copy.length))
+  }
+
   check() {
     const { rope } = this
     assert.deepEqual(
@@ -69,11 +86,14 @@ class Model {
     for (const { mark, at } of this.marks) assert.equal(mark.position, at)
     // The layout: links in order with none empty, and none before the one that holds the first kept byte.
     let count = 0
+    let position = rope._chain.head ? rope._chain.head.base + rope._chain.head.start : rope._chain.end
     for (let link = rope._chain.head; link; link = link.next, count++) {
       assert.ok(link.start < link.end && link.chunk.users > 0)
-      if (link.next) assert.equal(link.base + link.end, link.next.base + link.next.start)
-      assert.ok(link.base + link.end - rope._origin > this.keptFrom, 'a link is held for nothing')
+      if (!link.node) assert.equal(link.base + link.start, position)
+      position += link.end - link.start
+      assert.ok(position - rope._origin > this.keptFrom, 'a link is held for nothing')
     }
+    assert.equal(position, rope._chain.end)
     assert.equal(rope.chunkCount, count)
   }
 }
@@ -178,9 +198,53 @@ export const OPERATIONS = {
     const count = some(model, world, b)
     same(world.freeze(rope.readBytes(count)), model.read(count))
   },
-  readView(model, rope, world, b) {
+  readView(model, rope, world, b, c) {
     const count = some(model, world, b)
-    same(world.freeze(rope.readView(count)), model.read(count))
+    const kept = rope.readView(count)
+    // One rope's user is careful, and expects what it keeps to stay as it is.
+    if (model.retain) same(world.freeze(kept), model.read(count))
+    else model.keep(kept, model.read(count), c)
+  },
+  readViews(model, rope, world, b, c) {
+    for (let i = 0; i < 6; i++) OPERATIONS.readView(model, rope, world, 1 + 4 * ((b + i) % 12), c + i)
+  },
+  writeWords(model, rope, world, b, c) {
+    const text = `${c} ${c % 7 ? 'word' : 'wörd'}\n`.repeat(1 + (world.size(b) >> 3))
+    if (model.adding(Buffer.byteLength(text), () => rope.writeString(text))) model.write(Buffer.from(text))
+  },
+  writeFrame(model, rope, world, b, c) {
+    const payload = world.data(b, c)
+    const { length } = payload
+    const header = length < 128 ? [length] : [(length & 127) | 128, length >> 7]
+    const encode = () => VARINT_FRAMES.encode(rope, (writer) => void writer.writeBytes(payload))
+    if (model.adding(header.length + length, encode))
+      model.write(Buffer.concat([Buffer.from(header), payload]))
+  },
+  // Short strings in a row are cut from cached text, which must never outlive its bytes.
+  peekWords(model, rope, _, b, c) {
+    const encoding = c % 2 ? 'latin1' : 'utf8'
+    for (let offset = 0, size = 1 + (b % 15); offset + size <= Math.min(model.length, 90); offset += size)
+      assert.equal(rope.peekString(size, encoding, offset), model.peek(size, offset).toString(encoding))
+  },
+  readLine(model, rope) {
+    const size = model.peek(model.length).indexOf(10)
+    const line = rope.tryRead((reader) => reader.readLine())
+    assert.equal(
+      line,
+      size < 0
+        ? NEED_MORE
+        : model
+            .read(size + 1)
+            .toString()
+            .replace(/\r?\n$/, ''),
+    )
+  },
+  mask(model, rope, world, b, c) {
+    const count = some(model, world, b)
+    OPERATIONS.peekWords(model, rope, world, b, c)
+    xorMask(rope, 0x01010101, 0, count)
+    for (let i = 0; i < count; i++) model.bytes[model.cursor + i] ^= 1
+    OPERATIONS.peekWords(model, rope, world, b, c)
   },
   readNumber(model, rope) {
     if (model.length >= 4) assert.equal(rope.readInt32BE(), model.read(4).readInt32BE())
@@ -238,7 +302,10 @@ export const OPERATIONS = {
     const count = world.size(b)
     const result = rope.tryRead((reader) => reader.skip(count >> 1).readView(count - (count >> 1)))
     if (count > model.length) assert.equal(result, NEED_MORE)
-    else same(result, model.read(count).subarray(count >> 1))
+    else {
+      same(result, model.read(count).subarray(count >> 1))
+      model.viewed.push(Buffer.from(result))
+    }
   },
   bookmark(model, rope) {
     model.marks.push({ mark: rope.bookmark(), at: model.cursor })
@@ -294,6 +361,7 @@ export const OPERATIONS = {
       blocked ? 'ERR_RESERVATION_OPEN' : undefined,
     )
     if (!blocked) bytes.copy(model.bytes, at)
+    OPERATIONS.peekWords(model, rope, world, b, c)
   },
   truncate(model, rope, world, b) {
     const end = Math.max(model.cursor, model.bytes.length - world.size(b))

@@ -59,13 +59,13 @@ describe('the pool', () => {
     expect(pool.stats).toEqual({ allocated: 10, reused: 2, detached: 0, inUse: 2, idle: 1, idleBytes: 10 })
   })
 
-  it('poisons what comes back, and never takes a chunk that a view shows', () => {
+  it('poisons what comes back, and a view is no part of it', () => {
     const rope = ropeOf('aaaabbbb', 4)
     const borrowed = rope.getReadChunk()
     const view = rope.skip(4).readView(2)
     rope.clear()
     expect([borrowed.toString('hex'), view.toString()]).toEqual(['dbdbdbdb', 'bb'])
-    expect(rope.pool.stats).toMatchObject({ detached: 1, inUse: 0, idle: 1 })
+    expect(rope.pool.stats).toMatchObject({ detached: 0, inUse: 0, idle: 2 })
   })
 
   it('by default gives a small message a small chunk, and larger ones as a rope grows', () => {
@@ -147,8 +147,9 @@ describe('sharing', () => {
   it('a recycled chunk has forgotten that it was shared', () => {
     const rope = ropeOf('abc', 8)
     rope.slice().clear()
-    rope.clear().writeString('def').readView(1)
-    expect(rope.pool.stats).toMatchObject({ reused: 1, detached: 1 })
+    // A chunk that counted as shared would be copied first.
+    rope.clear().writeString('def').overwrite(3).writeString('x')
+    expect(rope.pool.stats).toMatchObject({ allocated: 1, reused: 1 })
   })
 
   it('what is written after a truncation does not reach a slice', () => {

@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises'
 import { createGunzip, createGzip } from 'node:zlib'
 import { toAsyncIterable, toReadable, toWritable } from 'ropebuf/stream'
 import { describe, expect, test } from 'vitest'
-import { codeOf, ropeOf, seededBytes } from '../support/common.js'
+import { abuse, codeOf, ropeOf, seededBytes } from '../support/common.js'
 import { endless, outcomeOf, settle } from './common.js'
 
 const bytes = seededBytes(200_000)
@@ -24,12 +24,13 @@ describe.each([toReadable, toAsyncIterable])('%o', (adapt) => {
     },
   )
 
-  test('gives linked memory in pieces with no copy, and leaves the rest when the loop is left', async () => {
+  test('gives linked memory as copies, and leaves the rest when the loop is left', async () => {
     const large = Buffer.alloc(2_000_000)
     const rope = ropeOf('').append(large)
     for await (const _ of adapt(rope)) break
     expect(rope.length).toBeGreaterThan(1_700_000)
-    expect((await toAsyncIterable(rope).next()).value.buffer).toBe(large.buffer)
+    abuse((await toAsyncIterable(rope).next()).value, 2)
+    expect([large.length, rope.indexOf(0xa5)]).toEqual([2_000_000, -1])
   })
 
   test('an empty rope gives nothing, and an unfilled reservation is an error', async () => {

@@ -46,6 +46,27 @@ export function codeOf(action) {
   }
 }
 
+/**
+ * Does the worst that a user may do to a Buffer that is theirs to keep: clones, scribbles over or detaches all of its
+ * ArrayBuffer. Returns a copy of the Buffer, and one of all that lay behind it.
+ */
+export function abuse(kept, choice = 1) {
+  const copy = Buffer.from(new Uint8Array(kept).buffer)
+  const behind = Buffer.from(structuredClone(kept.buffer))
+  if (choice % 3 > 0) new Uint8Array(kept.buffer).fill(0xa5)
+  if (choice % 3 === 2 && kept.length > 0) detach(kept.buffer)
+  return { copy, behind }
+}
+
+function detach(memory) {
+  try {
+    // On Node 20 and 22, this works even on memory that is marked as untransferable.
+    new ReadableStream({ type: 'bytes', start: (controller) => controller.enqueue(new Uint8Array(memory)) })
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error
+  }
+}
+
 /** A folder that is removed after the running test. */
 export function tempDir() {
   const dir = mkdtempSync(join(tmpdir(), 'ropebuf-'))

@@ -1,0 +1,11 @@
+// The public names of the rope. What the other layers need beside them is in internal.ts.
+export { ChunkPool, type ChunkPoolOptions, type ChunkPoolStats } from './memory/pool.js'
+export type { Bookmark } from './read/bookmark.js'
+export { NEED_MORE } from './read/cursor.js'
+export { type HexDumpOptions, hexDump } from './read/dump.js'
+export { RopeReader } from './read/reader.js'
+export { Rope, type RopeOptions } from './rope.js'
+export type { FormatValues } from './values/format.js'
+export { FixedWriter, type FixedWriterOptions } from './write/fixed-writer.js'
+export type { Reservation } from './write/reservation.js'
+export type { RopeWriter } from './write/writer.js'

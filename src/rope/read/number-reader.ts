@@ -1,0 +1,542 @@
+// The table of number methods: every width and byte order, read or peeked at.
+import { checkCount, checkInteger } from '../../base/checks.js'
+import { RopeError } from '../../base/errors.js'
+import { getInt24, getUInt24 } from '../values/numbers.js'
+import { decodeBigVarint, decodeVarint, MAX_VARINT_SIZE, measureVarint } from '../values/varint.js'
+import { Cursor } from './cursor.js'
+
+/**
+ * Reads numbers, or peeks at them `offset` bytes past the cursor. Each method throws ERR_UNDERFLOW, consuming
+ * nothing, if the bytes are not there.
+ */
+export abstract class NumberReader extends Cursor {
+  /** Reads an unsigned 8-bit integer. */
+  readUInt8(): number {
+    const at = this._take(1)
+    return this._view.getUint8(at)
+  }
+
+  /** Reads a signed 8-bit integer. */
+  readInt8(): number {
+    const at = this._take(1)
+    return this._view.getInt8(at)
+  }
+
+  /** Reads an unsigned 16-bit integer in `byteOrder`. */
+  readUInt16(): number {
+    const at = this._take(2)
+    return this._view.getUint16(at, this._little)
+  }
+
+  /** Reads an unsigned 16-bit integer, big-endian. */
+  readUInt16BE(): number {
+    const at = this._take(2)
+    return this._view.getUint16(at)
+  }
+
+  /** Reads an unsigned 16-bit integer, little-endian. */
+  readUInt16LE(): number {
+    const at = this._take(2)
+    return this._view.getUint16(at, true)
+  }
+
+  /** Reads a signed 16-bit integer in `byteOrder`. */
+  readInt16(): number {
+    const at = this._take(2)
+    return this._view.getInt16(at, this._little)
+  }
+
+  /** Reads a signed 16-bit integer, big-endian. */
+  readInt16BE(): number {
+    const at = this._take(2)
+    return this._view.getInt16(at)
+  }
+
+  /** Reads a signed 16-bit integer, little-endian. */
+  readInt16LE(): number {
+    const at = this._take(2)
+    return this._view.getInt16(at, true)
+  }
+
+  /** Reads an unsigned 24-bit integer in `byteOrder`. */
+  readUInt24(): number {
+    const at = this._take(3)
+    return getUInt24(this._view, at, this._little)
+  }
+
+  /** Reads an unsigned 24-bit integer, big-endian. */
+  readUInt24BE(): number {
+    const at = this._take(3)
+    return getUInt24(this._view, at, false)
+  }
+
+  /** Reads an unsigned 24-bit integer, little-endian. */
+  readUInt24LE(): number {
+    const at = this._take(3)
+    return getUInt24(this._view, at, true)
+  }
+
+  /** Reads a signed 24-bit integer in `byteOrder`. */
+  readInt24(): number {
+    const at = this._take(3)
+    return getInt24(this._view, at, this._little)
+  }
+
+  /** Reads a signed 24-bit integer, big-endian. */
+  readInt24BE(): number {
+    const at = this._take(3)
+    return getInt24(this._view, at, false)
+  }
+
+  /** Reads a signed 24-bit integer, little-endian. */
+  readInt24LE(): number {
+    const at = this._take(3)
+    return getInt24(this._view, at, true)
+  }
+
+  /** Reads an unsigned 32-bit integer in `byteOrder`. */
+  readUInt32(): number {
+    const at = this._take(4)
+    return this._view.getUint32(at, this._little)
+  }
+
+  /** Reads an unsigned 32-bit integer, big-endian. */
+  readUInt32BE(): number {
+    const at = this._take(4)
+    return this._view.getUint32(at)
+  }
+
+  /** Reads an unsigned 32-bit integer, little-endian. */
+  readUInt32LE(): number {
+    const at = this._take(4)
+    return this._view.getUint32(at, true)
+  }
+
+  /** Reads a signed 32-bit integer in `byteOrder`. */
+  readInt32(): number {
+    const at = this._take(4)
+    return this._view.getInt32(at, this._little)
+  }
+
+  /** Reads a signed 32-bit integer, big-endian. */
+  readInt32BE(): number {
+    const at = this._take(4)
+    return this._view.getInt32(at)
+  }
+
+  /** Reads a signed 32-bit integer, little-endian. */
+  readInt32LE(): number {
+    const at = this._take(4)
+    return this._view.getInt32(at, true)
+  }
+
+  /** Reads an unsigned 64-bit integer in `byteOrder`. */
+  readBigUInt64(): bigint {
+    const at = this._take(8)
+    return this._view.getBigUint64(at, this._little)
+  }
+
+  /** Reads an unsigned 64-bit integer, big-endian. */
+  readBigUInt64BE(): bigint {
+    const at = this._take(8)
+    return this._view.getBigUint64(at)
+  }
+
+  /** Reads an unsigned 64-bit integer, little-endian. */
+  readBigUInt64LE(): bigint {
+    const at = this._take(8)
+    return this._view.getBigUint64(at, true)
+  }
+
+  /** Reads a signed 64-bit integer in `byteOrder`. */
+  readBigInt64(): bigint {
+    const at = this._take(8)
+    return this._view.getBigInt64(at, this._little)
+  }
+
+  /** Reads a signed 64-bit integer, big-endian. */
+  readBigInt64BE(): bigint {
+    const at = this._take(8)
+    return this._view.getBigInt64(at)
+  }
+
+  /** Reads a signed 64-bit integer, little-endian. */
+  readBigInt64LE(): bigint {
+    const at = this._take(8)
+    return this._view.getBigInt64(at, true)
+  }
+
+  /** Reads a 32-bit float in `byteOrder`. */
+  readFloat(): number {
+    const at = this._take(4)
+    return this._view.getFloat32(at, this._little)
+  }
+
+  /** Reads a 32-bit float, big-endian. */
+  readFloatBE(): number {
+    const at = this._take(4)
+    return this._view.getFloat32(at)
+  }
+
+  /** Reads a 32-bit float, little-endian. */
+  readFloatLE(): number {
+    const at = this._take(4)
+    return this._view.getFloat32(at, true)
+  }
+
+  /** Reads a 64-bit float in `byteOrder`. */
+  readDouble(): number {
+    const at = this._take(8)
+    return this._view.getFloat64(at, this._little)
+  }
+
+  /** Reads a 64-bit float, big-endian. */
+  readDoubleBE(): number {
+    const at = this._take(8)
+    return this._view.getFloat64(at)
+  }
+
+  /** Reads a 64-bit float, little-endian. */
+  readDoubleLE(): number {
+    const at = this._take(8)
+    return this._view.getFloat64(at, true)
+  }
+
+  /** Peeks at an unsigned 8-bit integer. */
+  peekUInt8(offset = 0): number {
+    const at = this._look(offset, 1)
+    return this._view.getUint8(at)
+  }
+
+  /** Peeks at a signed 8-bit integer. */
+  peekInt8(offset = 0): number {
+    const at = this._look(offset, 1)
+    return this._view.getInt8(at)
+  }
+
+  /** Peeks at an unsigned 16-bit integer in `byteOrder`. */
+  peekUInt16(offset = 0): number {
+    const at = this._look(offset, 2)
+    return this._view.getUint16(at, this._little)
+  }
+
+  /** Peeks at an unsigned 16-bit integer, big-endian. */
+  peekUInt16BE(offset = 0): number {
+    const at = this._look(offset, 2)
+    return this._view.getUint16(at)
+  }
+
+  /** Peeks at an unsigned 16-bit integer, little-endian. */
+  peekUInt16LE(offset = 0): number {
+    const at = this._look(offset, 2)
+    return this._view.getUint16(at, true)
+  }
+
+  /** Peeks at a signed 16-bit integer in `byteOrder`. */
+  peekInt16(offset = 0): number {
+    const at = this._look(offset, 2)
+    return this._view.getInt16(at, this._little)
+  }
+
+  /** Peeks at a signed 16-bit integer, big-endian. */
+  peekInt16BE(offset = 0): number {
+    const at = this._look(offset, 2)
+    return this._view.getInt16(at)
+  }
+
+  /** Peeks at a signed 16-bit integer, little-endian. */
+  peekInt16LE(offset = 0): number {
+    const at = this._look(offset, 2)
+    return this._view.getInt16(at, true)
+  }
+
+  /** Peeks at an unsigned 24-bit integer in `byteOrder`. */
+  peekUInt24(offset = 0): number {
+    const at = this._look(offset, 3)
+    return getUInt24(this._view, at, this._little)
+  }
+
+  /** Peeks at an unsigned 24-bit integer, big-endian. */
+  peekUInt24BE(offset = 0): number {
+    const at = this._look(offset, 3)
+    return getUInt24(this._view, at, false)
+  }
+
+  /** Peeks at an unsigned 24-bit integer, little-endian. */
+  peekUInt24LE(offset = 0): number {
+    const at = this._look(offset, 3)
+    return getUInt24(this._view, at, true)
+  }
+
+  /** Peeks at a signed 24-bit integer in `byteOrder`. */
+  peekInt24(offset = 0): number {
+    const at = this._look(offset, 3)
+    return getInt24(this._view, at, this._little)
+  }
+
+  /** Peeks at a signed 24-bit integer, big-endian. */
+  peekInt24BE(offset = 0): number {
+    const at = this._look(offset, 3)
+    return getInt24(this._view, at, false)
+  }
+
+  /** Peeks at a signed 24-bit integer, little-endian. */
+  peekInt24LE(offset = 0): number {
+    const at = this._look(offset, 3)
+    return getInt24(this._view, at, true)
+  }
+
+  /** Peeks at an unsigned 32-bit integer in `byteOrder`. */
+  peekUInt32(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getUint32(at, this._little)
+  }
+
+  /** Peeks at an unsigned 32-bit integer, big-endian. */
+  peekUInt32BE(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getUint32(at)
+  }
+
+  /** Peeks at an unsigned 32-bit integer, little-endian. */
+  peekUInt32LE(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getUint32(at, true)
+  }
+
+  /** Peeks at a signed 32-bit integer in `byteOrder`. */
+  peekInt32(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getInt32(at, this._little)
+  }
+
+  /** Peeks at a signed 32-bit integer, big-endian. */
+  peekInt32BE(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getInt32(at)
+  }
+
+  /** Peeks at a signed 32-bit integer, little-endian. */
+  peekInt32LE(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getInt32(at, true)
+  }
+
+  /** Peeks at an unsigned 64-bit integer in `byteOrder`. */
+  peekBigUInt64(offset = 0): bigint {
+    const at = this._look(offset, 8)
+    return this._view.getBigUint64(at, this._little)
+  }
+
+  /** Peeks at an unsigned 64-bit integer, big-endian. */
+  peekBigUInt64BE(offset = 0): bigint {
+    const at = this._look(offset, 8)
+    return this._view.getBigUint64(at)
+  }
+
+  /** Peeks at an unsigned 64-bit integer, little-endian. */
+  peekBigUInt64LE(offset = 0): bigint {
+    const at = this._look(offset, 8)
+    return this._view.getBigUint64(at, true)
+  }
+
+  /** Peeks at a signed 64-bit integer in `byteOrder`. */
+  peekBigInt64(offset = 0): bigint {
+    const at = this._look(offset, 8)
+    return this._view.getBigInt64(at, this._little)
+  }
+
+  /** Peeks at a signed 64-bit integer, big-endian. */
+  peekBigInt64BE(offset = 0): bigint {
+    const at = this._look(offset, 8)
+    return this._view.getBigInt64(at)
+  }
+
+  /** Peeks at a signed 64-bit integer, little-endian. */
+  peekBigInt64LE(offset = 0): bigint {
+    const at = this._look(offset, 8)
+    return this._view.getBigInt64(at, true)
+  }
+
+  /** Peeks at a 32-bit float in `byteOrder`. */
+  peekFloat(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getFloat32(at, this._little)
+  }
+
+  /** Peeks at a 32-bit float, big-endian. */
+  peekFloatBE(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getFloat32(at)
+  }
+
+  /** Peeks at a 32-bit float, little-endian. */
+  peekFloatLE(offset = 0): number {
+    const at = this._look(offset, 4)
+    return this._view.getFloat32(at, true)
+  }
+
+  /** Peeks at a 64-bit float in `byteOrder`. */
+  peekDouble(offset = 0): number {
+    const at = this._look(offset, 8)
+    return this._view.getFloat64(at, this._little)
+  }
+
+  /** Peeks at a 64-bit float, big-endian. */
+  peekDoubleBE(offset = 0): number {
+    const at = this._look(offset, 8)
+    return this._view.getFloat64(at)
+  }
+
+  /** Peeks at a 64-bit float, little-endian. */
+  peekDoubleLE(offset = 0): number {
+    const at = this._look(offset, 8)
+    return this._view.getFloat64(at, true)
+  }
+
+  /** Reads one byte: false for 0, true for any other. */
+  readBoolean(): boolean {
+    return this.readUInt8() !== 0
+  }
+
+  /** Reads an unsigned integer of 1 to 6 bytes in `byteOrder`. */
+  readUInt(byteLength: number): number {
+    return this._readInteger(byteLength, this._little, false)
+  }
+
+  /** Reads an unsigned integer of 1 to 6 bytes, big-endian. */
+  readUIntBE(byteLength: number): number {
+    return this._readInteger(byteLength, false, false)
+  }
+
+  /** Reads an unsigned integer of 1 to 6 bytes, little-endian. */
+  readUIntLE(byteLength: number): number {
+    return this._readInteger(byteLength, true, false)
+  }
+
+  /** Reads a signed integer of 1 to 6 bytes in `byteOrder`. */
+  readInt(byteLength: number): number {
+    return this._readInteger(byteLength, this._little, true)
+  }
+
+  /** Reads a signed integer of 1 to 6 bytes, big-endian. */
+  readIntBE(byteLength: number): number {
+    return this._readInteger(byteLength, false, true)
+  }
+
+  /** Reads a signed integer of 1 to 6 bytes, little-endian. */
+  readIntLE(byteLength: number): number {
+    return this._readInteger(byteLength, true, true)
+  }
+
+  /**
+   * Reads an unsigned base-128 varint, as in Protocol Buffers.
+   * @throws ERR_OUT_OF_RANGE past 2^53 - 1, where {@link readBigVarint} takes over; ERR_BAD_VARINT past 64 bits.
+   */
+  readVarint(): number {
+    const value = this._takeShortVarint()
+    return value >= 0 ? value : this._readLongVarint(false)
+  }
+
+  /** Peeks at an unsigned varint `offset` bytes past the cursor. Throws as {@link readVarint} does. */
+  peekVarint(offset = 0): number {
+    const size = this._wholeVarintSize(checkCount('offset', offset))
+    const at = this._look(offset, size)
+    return this._exact(decodeVarint(this._view, at, size))
+  }
+
+  /** Reads an unsigned varint of up to 64 bits. */
+  readBigVarint(): bigint {
+    const size = this._wholeVarintSize(0)
+    const at = this._take(size)
+    return decodeBigVarint(this._view, at, size)
+  }
+
+  /**
+   * Reads a signed, zigzag-encoded varint.
+   * @throws ERR_OUT_OF_RANGE past ±(2^53 - 1), where {@link readBigZigZag} takes over.
+   */
+  readZigZag(): number {
+    const value = this._takeShortVarint()
+    if (value < 0) return this._readLongVarint(true)
+    if (value <= 0x7fffffff) return (value >> 1) ^ (0 - (value & 1))
+    return (value & 1) === 0 ? value / 2 : (value + 1) / -2
+  }
+
+  /** Reads a signed, zigzag-encoded varint of up to 64 bits. */
+  readBigZigZag(): bigint {
+    const value = this.readBigVarint()
+    return (value >> 1n) ^ -(value & 1n)
+  }
+
+  /** @internal The size of the varint `offset` bytes past the cursor, or 0 if its end has not arrived. */
+  _varintSize(offset: number): number {
+    const inRun = this._at + offset + MAX_VARINT_SIZE <= this._stop
+    const available = inRun ? MAX_VARINT_SIZE : Math.min(this.length - offset, MAX_VARINT_SIZE)
+    if (available <= 0) return 0
+    const at = this._look(offset, available)
+    const size = measureVarint(this._view, at, at + available)
+    if (size >= 0) return size
+    const position = this.readPosition + offset
+    throw new RopeError('ERR_BAD_VARINT', `the varint at position ${position} exceeds 64 bits`, { position })
+  }
+
+  /** Consumes a varint of up to 7 bytes that lies well within the run. For any other, gives -1. */
+  private _takeShortVarint(): number {
+    const view = this._view
+    let at = this._at
+    if (at + 7 > this._stop) return -1
+    // Four bytes stay within 31 bits, so each half is worked out in integers.
+    let low = 0
+    for (let shift = 0; shift < 28; shift += 7) {
+      const byte = view.getUint8(at++)
+      low |= (byte & 0x7f) << shift
+      if (byte < 0x80) {
+        this._at = at
+        return low
+      }
+    }
+    for (let high = 0, shift = 0; shift < 21; shift += 7) {
+      const byte = view.getUint8(at++)
+      high |= (byte & 0x7f) << shift
+      if (byte < 0x80) {
+        this._at = at
+        return high * 2 ** 28 + low
+      }
+    }
+    return -1
+  }
+
+  private _readLongVarint(zigZag: boolean): number {
+    const size = this._wholeVarintSize(0)
+    const at = this._look(0, size)
+    const first = this._view.getUint8(at) & 0x7f
+    const rest = decodeVarint(this._view, at + 1, size - 1)
+    const negative = zigZag ? first & 1 : 0
+    const magnitude = this._exact(zigZag ? rest * 64 + (first >> 1) + negative : rest * 128 + first)
+    this.skip(size)
+    return negative === 1 ? -magnitude : magnitude
+  }
+
+  private _readInteger(byteLength: number, little: boolean, signed: boolean): number {
+    const at = this._take(checkInteger('byteLength', byteLength, 1, 6))
+    const step = little ? -1 : 1
+    const top = little ? at + byteLength - 1 : at
+    let value = signed ? this._view.getInt8(top) : this._view.getUint8(top)
+    for (let i = 1; i < byteLength; i++) value = value * 256 + this._view.getUint8(top + i * step)
+    return value
+  }
+
+  private _wholeVarintSize(offset: number): number {
+    const size = this._varintSize(offset)
+    if (size === 0) throw this._underflow('a whole varint')
+    return size
+  }
+
+  private _exact(value: number): number {
+    if (value <= Number.MAX_SAFE_INTEGER) return value
+    const position = this.readPosition
+    const message = `the varint at position ${position} is too large for a number: read it as a bigint`
+    throw new RopeError('ERR_OUT_OF_RANGE', message, { position })
+  }
+}
