@@ -1,53 +1,80 @@
-// Usage: npm run bench -- [FILTER...] [--rounds N] [--dry] [--list]
-// Writes docs/performance.md and its chart, unless --dry.
-import { execFileSync } from 'node:child_process'
+// Usage: npm run bench -- [FILTER...] [--rounds N] [--released] [--dry] [--list]
+// A run of every row rewrites docs/performance.md and its chart, unless --dry.
+import { spawnSync } from 'node:child_process'
+import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
-import { writeReport } from './support/report.js'
+import { prepareRelease } from './support/released.js'
+import { saveResults, writeReport } from './support/report.js'
 import { loadRows } from './support/rows.js'
 import { describeRow, summarize } from './support/summary.js'
 
+const boolean = { type: 'boolean' }
 const { values: flags, positionals: filters } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string' }, dry: { type: 'boolean' }, list: { type: 'boolean' } },
+  options: { rounds: { type: 'string' }, released: boolean, dry: boolean, list: boolean },
 })
-const worker = fileURLToPath(new URL('support/worker.js', import.meta.url))
-const allRows = await loadRows()
-const rows = allRows.filter(({ id }) => filters.length === 0 || filters.some((filter) => id.includes(filter)))
-if (rows.length === 0 || !(Number(flags.rounds ?? 1) >= 1)) {
+const rounds = Number(flags.rounds ?? 5)
+const rows = (await loadRows()).filter(
+  ({ id, isExtra }) =>
+    (filters.length === 0 && (!isExtra || flags.list)) || filters.some((filter) => id.includes(filter)),
+)
+if (rows.length === 0 || !(rounds >= 1)) {
   console.error(
     rows.length === 0 ? 'No row matches. See them with --list.' : '--rounds takes a number from 1.',
   )
   process.exit(2)
 }
+const here = fileURLToPath(new URL('.', import.meta.url))
+const release = flags.released && prepareRelease()
 
 function showProgress(text) {
   if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`)
 }
 
+/** Gives undefined if the release cannot run the row. */
+function runContender(row, name) {
+  const [folder, contender] = name === 'released' ? [release, 'ropebuf'] : [here, name]
+  const { status, stdout } = spawnSync(
+    process.execPath,
+    ['--expose-gc', join(folder, 'support/worker.js'), row.suite, row.id, contender],
+    { stdio: ['ignore', 'pipe', name === 'released' ? 'ignore' : 'inherit'], timeout: 300_000 },
+  )
+  if (status !== 0 && name === 'released') return undefined
+  const result = status === 0 ? JSON.parse(stdout.toString().trim().split('\n').at(-1)) : {}
+  if (!Number.isFinite(result.value) || result.check === undefined)
+    throw new Error(`${row.id}: ${name} gave no value or no check`)
+  return result
+}
+
+/** A peer that took over twice as long as another will not turn out to be the fastest, and gets one round. */
+function isOutOfReach(row, samples, name) {
+  const isPeer = (other) => other !== 'ropebuf' && !row.references.includes(other)
+  if (!isPeer(name) || row.targets.some(({ than, of }) => name === (than ?? of))) return false
+  const best = (other) => Math.min(...samples.get(other))
+  return [...samples.keys()].some((other) => isPeer(other) && 2 * best(other) < best(name))
+}
+
 function measure(row, heading) {
-  const samples = new Map(Object.keys(row.contenders).map((name) => [name, []]))
-  const started = performance.now()
-  // A quick row gets more rounds, which steadies its median.
-  const isDue = (round) =>
-    round <= (row.maxRounds ?? Infinity) &&
-    (flags.rounds ? round <= Number(flags.rounds) : round <= 5 || performance.now() - started < 30_000)
+  const samples = new Map(
+    [...Object.keys(row.contenders), ...(release ? ['released'] : [])].map((name) => [name, []]),
+  )
   let expected
   // Contenders take turns, so that a slow spell on the machine falls on all of them.
-  for (let round = 1; isDue(round); round++) {
+  for (let round = 1; round <= Math.min(rounds, row.maxRounds ?? Infinity); round++) {
     for (const [name, values] of samples) {
+      if (round > 1 && isOutOfReach(row, samples, name)) continue
       showProgress(`${heading} round ${round}: ${name}`)
-      const output = execFileSync(process.execPath, ['--expose-gc', worker, row.suite, row.id, name], {
-        stdio: ['ignore', 'pipe', 'inherit'],
-      })
-      const { value, check } = JSON.parse(output.toString().trim().split('\n').at(-1))
-      if (!Number.isFinite(value) || check === undefined)
-        throw new Error(`${row.id}: ${name} gave no value or no check`)
-      expected ??= JSON.stringify(check)
-      if (JSON.stringify(check) !== expected) {
-        throw new Error(`${row.id}: ${name} gave ${JSON.stringify(check)}, where another gave ${expected}`)
+      const result = runContender(row, name)
+      if (result === undefined) {
+        samples.delete(name)
+        continue
       }
-      values.push(value)
+      const check = JSON.stringify(result.check)
+      expected ??= check
+      if (check !== expected)
+        throw new Error(`${row.id}: ${name} gave ${check}, where another gave ${expected}`)
+      values.push(result.value)
     }
   }
   showProgress('')
@@ -62,6 +89,12 @@ for (const [index, row] of rows.entries()) {
   else {
     results.push(measure(row, heading))
     console.log(`${heading}: ${describeRow(results.at(-1))}`)
-    if (!flags.dry) writeReport(allRows, results)
   }
+}
+if (filters.length === 0 && !flags.dry && !flags.list) {
+  saveResults(
+    results,
+    ['npm run bench', ...(process.argv.length > 2 ? ['--', ...process.argv.slice(2)] : [])].join(' '),
+  )
+  writeReport()
 }

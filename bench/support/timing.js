@@ -1,24 +1,28 @@
-import { Bench } from 'tinybench'
+// Clocks. The machine's other work only ever adds time, so the best of many slices repeats where a mean does not.
+const WARM_UP_MS = 250
+// Long enough for several collections of the young generation.
+const SLICE_MS = 25
 
 /**
  * Times `work`, which handles `items` items a call and returns (or resolves to) something that proves it did.
- * Gives the mean nanoseconds per item, so that garbage collection counts, and the last result as the check.
+ * Gives the nanoseconds per item of the best slice, and the last result as the check.
  */
 export async function timePerItem(items, work, { time = 500 } = {}) {
-  let check = work()
-  const isAsync = check instanceof Promise
-  await check
-  const bench = new Bench({ time, warmupTime: time / 2, iterations: 5, warmupIterations: 2, throws: true })
-  const task = isAsync
-    ? async () => {
-        check = await work()
-      }
-    : () => {
-        check = work()
-      }
-  bench.add('work', task, { async: isAsync })
-  await bench.run()
-  return { value: (bench.tasks[0].result.latency.mean * 1e6) / items, check }
+  let check
+  async function slice(milliseconds) {
+    const start = performance.now()
+    for (let calls = 1; ; calls++) {
+      check = work()
+      if (check instanceof Promise) check = await check
+      const elapsed = performance.now() - start
+      if (elapsed >= milliseconds && calls >= 2) return (elapsed * 1e6) / (calls * items)
+    }
+  }
+  await slice(WARM_UP_MS)
+  const slices = []
+  for (const end = performance.now() + time; performance.now() < end || slices.length < 4; )
+    slices.push(await slice(SLICE_MS))
+  return { value: Math.min(...slices), check }
 }
 
 /** Returns a function that gives this process's CPU time, user and system, since now, in milliseconds. */

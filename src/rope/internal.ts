@@ -16,7 +16,7 @@
 import { invalidArgument } from '../base/checks.js'
 import type { Chunk } from './memory/chunk.js'
 import { allotAlone } from './memory/kept.js'
-import { addPiece, eachLasting } from './memory/sharing.js'
+import { addPiece, eachLasting, pullTogether } from './memory/sharing.js'
 import { insertAtCursor } from './prepend.js'
 import type { FrameReader } from './read/frame-reader.js'
 import { RopeReader } from './read/reader.js'
@@ -86,13 +86,26 @@ export function editRun(rope: Rope, count: number): boolean {
 
 export type Loan = FrameReader
 
+const LONGEST_PULLED = 512
+
 export const beginLoan = (rope: Rope): Loan => rope._lendFrame()
 export const endLoan = (rope: Rope, loan: Loan): void => rope._reclaimFrame(loan)
 
 /** Consumes a frame of any layout, and has `loan` show its payload. */
 export function showFrame(rope: Rope, loan: Loan, header: number, payload: number, trailer: number): void {
-  loan._show(rope._base + rope._at + header, payload)
-  rope.skip(header + payload + trailer)
+  const position = rope._base + rope._at
+  const size = header + payload + trailer
+  // A callback that never meets a boundary is compiled once, and without the slow paths.
+  if (
+    rope._at + size > rope._link.end &&
+    size <= Math.min(LONGEST_PULLED, rope.pool.chunkSize) &&
+    rope._loans === 1
+  ) {
+    pullTogether(rope._chain, position, size, rope._link)
+    rope._moveTo(position)
+  }
+  loan._show(position + header, payload)
+  rope.skip(size)
 }
 
 /** Makes the run as long as it can be, and readies `loan` for `deliverFromRun`. */

@@ -110,6 +110,20 @@ export function leaveTransient(chain: Chain, chunk: Chunk, keptFrom: number, isF
   chain.textCache?.forget()
 }
 
+/** If `count` held bytes lie across one boundary, with more behind them, copies them into a link of their own. */
+export function pullTogether(chain: Chain, position: number, count: number, near: Link): void {
+  const first = chain.locate(position, near)
+  const second = chain.locate(position + count, first)
+  if (second !== first.next || second.indexOf(position + count) >= second.end) return
+  const copy = chain.pool._acquireWhole(count)
+  chain.load(position, count, first, copy.bytes, copy.start)
+  const index = first.indexOf(position)
+  const link = index > first.start ? chain.split(first, index) : first
+  link.repoint(copy, copy.start, copy.start + count)
+  chain.moveStart(second, second.indexOf(position + count))
+  chain.textCache?.forget()
+}
+
 /** Replaces with private copies whatever others can see of `count` held bytes. */
 export function unshare(chain: Chain, position: number, count: number, near: Link): void {
   const window = chain.pool.chunkSize

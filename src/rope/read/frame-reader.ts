@@ -39,6 +39,7 @@ export class FrameReader extends RopeReader {
       position,
       position + size,
     )
+    if (this._stop - this._at === size) this._first = this._at
   }
 
   /** The same for bytes `start` up to `end` of the link that it is already in. */

@@ -15,7 +15,7 @@ import { eachLasting } from '../memory/sharing.js'
 import type { Rope } from '../rope.js'
 import { type FormatValues, planOf } from '../values/format.js'
 import { findByte, findShort, isShortNeedle } from '../values/search.js'
-import { checkTextSize, decodeText, isAscii, textStage } from '../values/text.js'
+import { checkTextSize, decodeText, textStage } from '../values/text.js'
 import { readDigits } from './digits.js'
 import { hexDump } from './dump.js'
 import { NumberReader } from './number-reader.js'
@@ -344,10 +344,8 @@ export abstract class RopeReader extends NumberReader {
   /** The text of the cursor's link from index `start` up to `end`. `_view` must show that link. */
   private _textInRun(start: number, end: number, latin1: boolean): string {
     const cache = this._chain.textCache
-    if (cache !== null && cache.link === this._link && start >= cache.start && end <= cache.end) {
-      if (latin1 === true || isAscii(this._view, start, end))
-        return cache.text.substring(start - cache.start, end - cache.start)
-    }
+    if (cache !== null && end <= cache.asciiTo && start >= cache.asciiFrom && cache.link === this._link)
+      return cache.text.substring(start - cache.start, end - cache.start)
     return this._decodeInRun(start, end, latin1)
   }
 
@@ -355,8 +353,11 @@ export abstract class RopeReader extends NumberReader {
     if (start === end) return ''
     if (end - start > LONGEST_UNCHECKED_TEXT) checkTextSize(end - start, 'utf8')
     const link = this._link
+    const cache = this._chain.needTextCache()
+    const text = cache.cut(link, start, end, latin1)
+    if (text !== undefined) return text
     const readable = Math.min(link.end, this._writtenEnd() - this._base)
-    return this._chain.needTextCache().decode(link, start, end, Math.max(readable, end), latin1)
+    return cache.decode(link, start, end, Math.max(readable, end), latin1)
   }
 
   private _peekStringSlowly(size: number, encoding: BufferEncoding, offset: number): string {

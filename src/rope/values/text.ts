@@ -102,15 +102,16 @@ export function decodeLatin1(b: Buffer, start: number, end: number): string {
   ).slice(0, size)
 }
 
-export function isAscii(view: DataView, start: number, end: number): boolean {
-  let seen = 0
-  if (end - start < 4) for (let at = start; at < end; at++) seen |= view.getUint8(at)
-  else {
-    // The last word may overlap the one before it.
-    seen = view.getInt32(end - 4, true)
-    for (let at = start; at < end - 4; at += 4) seen |= view.getInt32(at, true)
+/** The index of the first byte in `view[start..end)` that is not ASCII, or `end`. */
+export function asciiEnd(view: DataView, start: number, end: number): number {
+  let at = start
+  for (const last = (end - 16) | 0; at <= last; at = (at + 16) | 0) {
+    const low = view.getInt32(at, true) | view.getInt32((at + 4) | 0, true)
+    if (((low | view.getInt32((at + 8) | 0, true) | view.getInt32((at + 12) | 0, true)) & 0x80808080) !== 0)
+      break
   }
-  return (seen & 0x80808080) === 0
+  while (at < end && view.getInt8(at) >= 0) at++
+  return at
 }
 
 /** The most characters of a safe integer in decimal. */

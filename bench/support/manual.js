@@ -1,0 +1,2 @@
+export const CHART_ROWS = {}
+export const TOPICS = []
