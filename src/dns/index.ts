@@ -1,3 +1,4 @@
+// The entry point `ropebuf/dns`.
 export type { Certificates } from './dane/certificates.js'
 export { type SelectCertificateOptions, selectCertificate } from './dane/select.js'
 export {

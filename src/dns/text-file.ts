@@ -1,5 +1,6 @@
 // Small files that people edit: resolv.conf and certificates.
 import { createReadStream } from 'node:fs'
+import { codeOf } from '../base/errors.js'
 import { Rope, RopeError } from '../index.js'
 
 /** The bytes of a file. It stops one byte past `maxLength`, so that an endless device is refused too. */
@@ -9,7 +10,7 @@ export async function readSmallFile(path: string | URL, maxLength: number): Prom
     for await (const piece of createReadStream(path, { end: maxLength })) rope.append(piece)
   } catch (error) {
     // Node's own message for this leaves out the path.
-    if ((error as NodeJS.ErrnoException).code !== 'EISDIR') throw error
+    if (codeOf(error) !== 'EISDIR') throw error
     throw new RopeError('ERR_INVALID_ARGUMENT', `${path} is a folder, not a file`)
   }
   if (rope.length > maxLength)

@@ -1,3 +1,4 @@
+// The commands under `ropebuf dns`.
 import type { Commands } from '../command.js'
 import { axfrCommand, mxCommand, queryCommand } from './lookup.js'
 import { readZoneCommand } from './read-zone.js'

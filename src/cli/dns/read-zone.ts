@@ -1,3 +1,4 @@
+// The command that checks and prints a zone file.
 import { fstatSync } from 'node:fs'
 import {
   compareRecords,

@@ -1,3 +1,4 @@
+// The command that makes a TLSA record.
 import { readCertificates } from '../../dns/dane/certificates.js'
 import { createTlsa, formatRecord, type TlsaTransport, tlsaName } from '../../dns/index.js'
 import { readSmallFile } from '../../dns/text-file.js'

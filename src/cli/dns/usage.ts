@@ -1,3 +1,4 @@
+// Faults in a DNS command's arguments.
 import { usageError } from '../command.js'
 
 /** Reports a wrong value as wrong usage. */

@@ -1,8 +1,8 @@
 // Reading X.509 certificates, for DANE.
+
 import { X509Certificate } from 'node:crypto'
-import { isUint8Array } from 'node:util/types'
+import { invalidArgument, isBytes } from '../../base/checks.js'
 import { Rope, RopeError } from '../../index.js'
-import { invalidArgument } from '../arguments.js'
 import { decodeText } from '../text-file.js'
 
 /** Certificates: parsed, as PEM text with one or more, as the bytes of a PEM or DER file, or a list of those. */
@@ -22,7 +22,7 @@ export function readCertificates(source: Certificates, what: string): X509Certif
   if (source instanceof X509Certificate) return [source]
   if (Array.isArray(source)) return source.flatMap((item) => readCertificates(item, what))
   if (typeof source === 'string') return readPem(source, what)
-  if (!isUint8Array(source)) throw invalidArgument(what, 'an X509Certificate, PEM text or bytes', source)
+  if (!isBytes(source)) throw invalidArgument(what, 'an X509Certificate, PEM text or bytes', source)
   // No text has a DER length after its first character.
   if (source[0] === DER_SEQUENCE && source[1] >= 0x80) return readDer(source, what)
   return readPem(decodeText(source), what)

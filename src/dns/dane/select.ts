@@ -1,6 +1,10 @@
+// Which certificate of a chain a TLSA record describes.
+
 import type { X509Certificate } from 'node:crypto'
+import { isDate } from 'node:util/types'
+import { checkOptions, invalidArgument } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
-import { checkOptions, checkRange, invalidArgument } from '../arguments.js'
+import { checkRange } from '../range.js'
 import { badCertificate, type Certificates, readCertificates } from './certificates.js'
 import { buildChain, isIssuedBy, isSelfSigned, subjectOf, validateChain } from './chain.js'
 
@@ -58,10 +62,10 @@ export function selectCertificate(
   certificates: Certificates,
   options: SelectCertificateOptions = {},
 ): X509Certificate {
-  const { usage = DEFAULT_USAGE, index = -1, now = new Date(), trustStore } = checkOptions('options', options)
+  const { usage = DEFAULT_USAGE, index = -1, now = new Date(), trustStore } = checkOptions(options)
   checkRange('usage', usage, 0, 3)
   checkRange('index', index, -1, 0xffff)
-  if (!(now instanceof Date) || Number.isNaN(now.getTime())) throw invalidArgument('now', 'a valid Date', now)
+  if (!isDate(now) || Number.isNaN(now.getTime())) throw invalidArgument('now', 'a valid Date', now)
   const [leaf, ...rest] = readLeaf(certificates)
   const extra = [...rest, ...readCertificates(options.extra ?? [], 'extra')]
   if (extra.length >= MAX_PRESENTED)

@@ -1,6 +1,8 @@
 // TLSA records, as RFC 6698 has them.
+
 import { createHash, type X509Certificate } from 'node:crypto'
-import { checkOptions, checkRange, invalidArgument } from '../arguments.js'
+import { checkOptions, invalidArgument } from '../../base/checks.js'
+import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
 import { createRecord, type DnsRecord } from '../records/record.js'
 import { type Certificates, publicKeyInfo } from './certificates.js'
@@ -49,7 +51,7 @@ export function tlsaName(name: string, port: number, transport: TlsaTransport = 
  * @throws ERR_DANE_CERTIFICATE for unreadable input; ERR_INVALID_ARGUMENT for a wrong option.
  */
 export function associationData(certificate: Certificates, options: AssociationOptions = {}): Buffer {
-  return associate(selectCertificate(certificate), checkOptions('options', options)).associationData
+  return associate(selectCertificate(certificate), checkOptions(options)).associationData
 }
 
 /**
@@ -64,7 +66,7 @@ export function createTlsa(
   certificates: Certificates,
   options: TlsaOptions = {},
 ): DnsRecord<'TLSA'> {
-  const { transport, ttl, usage = DEFAULT_USAGE } = checkOptions('options', options)
+  const { transport, ttl, usage = DEFAULT_USAGE } = checkOptions(options)
   return createRecord('TLSA', {
     name: tlsaName(name, port, transport),
     ttl,

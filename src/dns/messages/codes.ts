@@ -1,4 +1,5 @@
-import { invalidArgument } from '../arguments.js'
+// The mnemonics of a message's opcode and rcode.
+import { invalidArgument } from '../../base/checks.js'
 
 const OPCODES = { QUERY: 0, IQUERY: 1, STATUS: 2, NOTIFY: 4, UPDATE: 5, DSO: 6 } as const
 

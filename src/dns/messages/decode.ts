@@ -1,6 +1,6 @@
-import { isUint8Array } from 'node:util/types'
+// Messages from their wire form.
+import { invalidArgument, isBytes } from '../../base/checks.js'
 import { Rope, RopeReader } from '../../index.js'
-import { invalidArgument } from '../arguments.js'
 import { className, TYPE_CODES, typeName } from '../records/codes.js'
 import { NameDecompressor } from '../records/compression.js'
 import { asMalformed, malformed } from '../records/errors.js'
@@ -142,7 +142,7 @@ export function decodeHead(bytes: Uint8Array): DnsMessage {
  * conn.onFrames(lengthPrefixed({ width: 2 }), (frame) => console.log(decodeMessage(frame).questions))
  */
 export function decodeMessage(source: Uint8Array | RopeReader): DnsMessage {
-  if (isUint8Array(source)) return decodeBytes(source)
+  if (isBytes(source)) return decodeBytes(source)
   if (!(source instanceof RopeReader)) throw invalidArgument('a message', 'bytes or a reader', source)
   return source.withLimit(source.length, () => decode(source, true))
 }

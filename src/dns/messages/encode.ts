@@ -1,5 +1,8 @@
+// Messages to their wire form.
+
+import { checkArray, checkFlag, checkOptions, invalidArgument } from '../../base/checks.js'
 import { Rope, RopeError } from '../../index.js'
-import { checkArray, checkFlag, checkOptions, checkRange, invalidArgument } from '../arguments.js'
+import { checkRange } from '../range.js'
 import { classCode, className, TYPE_CODES, typeCode } from '../records/codes.js'
 import { NameCompressor } from '../records/compression.js'
 import { checkObject } from '../records/fields/field.js'
@@ -30,7 +33,7 @@ function optRecord(edns: Partial<Edns>, rcode: number): DnsRecord {
     version = 0,
     flags = 0,
     options = [],
-  } = checkOptions('edns', edns)
+  } = checkOptions(edns, 'edns')
   const ttl =
     ((rcode >> 4) << 24) |
     (checkRange('edns.version', version, 0, 0xff) << 16) |
@@ -78,7 +81,7 @@ function writeMessage(rope: Rope, message: MessageInit): void {
     rope.writeUInt16BE(length)
   }
   for (const question of questions) {
-    names.write(rope, parseName(checkOptions('a question', question).name))
+    names.write(rope, parseName(checkOptions(question, 'a question').name))
     rope.writeUInt16BE(typeCode(question.type)).writeUInt16BE(classCode(question.class ?? 'IN'))
     checkSize(rope.length)
   }
@@ -98,7 +101,7 @@ function writeMessage(rope: Rope, message: MessageInit): void {
 export function encodeMessage(message: MessageInit): Buffer {
   const rope = new Rope()
   try {
-    writeMessage(rope, checkOptions('a message', message))
+    writeMessage(rope, checkOptions(message, 'a message'))
     return rope.readBytes()
   } finally {
     rope.clear()

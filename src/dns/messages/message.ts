@@ -1,3 +1,4 @@
+// What a message holds, and the constants of its header.
 import type { RecordClass, TypeName } from '../records/codes.js'
 import type { DnsRecord, RecordData } from '../records/record.js'
 import type { Opcode, Rcode } from './codes.js'

@@ -1,3 +1,4 @@
+// The numbers and mnemonics of types and classes.
 import { badValue } from './errors.js'
 
 /** The types whose data has named fields. */

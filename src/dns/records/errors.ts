@@ -1,3 +1,4 @@
+// The errors of names, records and wire data, and how they quote input.
 import { RopeError } from '../../index.js'
 
 const LONGEST_QUOTE = 60

@@ -1,3 +1,4 @@
+// The escapes of zone files, and bytes as text.
 // Text from a zone file is handled as "words": strings with one byte in each character, escapes intact.
 import { isUtf8 } from 'node:buffer'
 import { badRecord, quoteWord } from './errors.js'

@@ -1,3 +1,4 @@
+// Checking, spelling and splitting names.
 // A name is a string in one normal form: absolute, printable ASCII, each byte spelled as LABEL_BYTES has it.
 // So equal names have equal strings, and `toLowerCase` folds exactly the letters that DNS folds.
 import { RopeError } from '../../index.js'

@@ -1,3 +1,4 @@
+// Records as lines of a zone file.
 import { NO_SIBLINGS } from './fields/field.js'
 import { checkRecord, type DnsRecord } from './record.js'
 import { typeNamed } from './types.js'

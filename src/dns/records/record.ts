@@ -1,6 +1,7 @@
-import { RopeError } from '../../index.js'
+// A record as plain data: making, checking and filtering.
+import { invalidArgument } from '../../base/checks.js'
 import { className, type KnownType, type RecordClass, type RecordType } from './codes.js'
-import { quote, within } from './errors.js'
+import { within } from './errors.js'
 import { checkObject, type Field, NO_SIBLINGS } from './fields/field.js'
 import { checkInteger, MAX_UINT32 } from './fields/numbers.js'
 import { parseName } from './name.js'
@@ -88,8 +89,7 @@ export function createRecord<Type extends RecordType>(
 /** `Array.from` would take an async iterator, such as `readZone` gives, for an empty list. */
 export function checkIterable<Given>(records: Iterable<Given>): Iterable<Given> {
   if (typeof records === 'object' && typeof records?.[Symbol.iterator] === 'function') return records
-  const message = `records must be an array or another synchronous iterable, not ${quote(records)}`
-  throw new RopeError('ERR_INVALID_ARGUMENT', message)
+  throw invalidArgument('records', 'an array or another synchronous iterable', records)
 }
 
 /**

@@ -1,4 +1,5 @@
-import { isUint8Array } from 'node:util/types'
+// Records to and from their wire form.
+import { isBytes } from '../../base/checks.js'
 import { Rope, RopeReader } from '../../index.js'
 import { classCode, className } from './codes.js'
 import { type NameCompressor, type NameDecompressor, readName, writeName } from './compression.js'
@@ -82,7 +83,7 @@ export function encodeRdata(record: DnsRecord): Buffer {
  * @throws ERR_DNS_MALFORMED, consuming nothing, if it is invalid or cut short, or if bytes hold more than it.
  */
 export function decodeRecord(source: Uint8Array | RopeReader): DnsRecord {
-  const reader = isUint8Array(source) ? Rope.wrap(source) : source
+  const reader = isBytes(source) ? Rope.wrap(source) : source
   if (!(reader instanceof RopeReader)) throw badValue(source, 'bytes or a reader')
   try {
     const record = reader.withLimit(reader.length, () => readWireRecord(reader))

@@ -1,3 +1,4 @@
+// The words of a zone file's entry, as fields take them.
 import { badRecord } from './errors.js'
 
 /** The word stood in quotes. */

@@ -1,3 +1,5 @@
+// The ways in which a query or a transfer fails.
+import { codeOf, isError } from '../../base/errors.js'
 import { RopeError } from '../../index.js'
 import type { Rcode } from '../messages/codes.js'
 import type { DnsMessage } from '../messages/message.js'
@@ -21,8 +23,8 @@ export function timedOut(server: Server, timeout: number): RopeError {
 }
 
 export function connectionFailed(server: Server, cause: unknown): RopeError {
-  const { code, message } = cause as NodeJS.ErrnoException
-  const reason = cause instanceof RopeError ? message : (code ?? message)
+  const message = isError(cause) ? cause.message : String(cause)
+  const reason = cause instanceof RopeError ? message : (codeOf(cause) ?? message)
   return new RopeError('ERR_DNS_CONNECTION', `the connection to ${server.label} failed: ${reason}`, { cause })
 }
 

@@ -1,7 +1,10 @@
+// A resolver's options, checked and completed.
+
 import { isIP } from 'node:net'
+import { checkArray, checkFlag, checkOptions, checkSignal, invalidArgument } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
-import { checkArray, checkFlag, checkOptions, checkRange, invalidArgument } from '../arguments.js'
 import { DEFAULT_PAYLOAD_SIZE, MAX_MESSAGE_SIZE } from '../messages/message.js'
+import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
 
 /** Settings for a {@link Resolver}. */
@@ -54,7 +57,7 @@ export function parseServer(text: string, defaultPort = 53): Server {
 }
 
 export function settingsOf(options: ResolverOptions): Settings {
-  const servers = checkArray('servers', checkOptions('options', options).servers)
+  const servers = checkArray('servers', checkOptions(options).servers)
   if (servers.length === 0) throw new RopeError('ERR_DNS_CONFIG', 'no name server is given')
   return {
     servers: Array.from(servers, (server) => parseServer(server, options.port)),
@@ -76,7 +79,5 @@ export function settingsOf(options: ResolverOptions): Settings {
 
 /** Checks a call's options, and returns their signal. */
 export function signalOf(options: { signal?: AbortSignal }): AbortSignal | undefined {
-  const { signal } = checkOptions('options', options)
-  if (signal === undefined || signal instanceof AbortSignal) return signal
-  throw invalidArgument('signal', 'an AbortSignal', signal)
+  return checkSignal(checkOptions(options).signal)
 }

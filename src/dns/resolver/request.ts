@@ -1,3 +1,4 @@
+// One message to one server, and the test of what comes back.
 import { randomInt } from 'node:crypto'
 import { decodeHead, decodeMessage } from '../messages/decode.js'
 import { encodeMessage } from '../messages/encode.js'

@@ -1,6 +1,6 @@
-import { isUint8Array } from 'node:util/types'
+// A resolver's options from a resolv.conf file.
+import { invalidArgument, isBytes } from '../../base/checks.js'
 import { Rope, RopeError, Tokenizer } from '../../index.js'
-import { invalidArgument } from '../arguments.js'
 import { quote } from '../records/errors.js'
 import { parseName } from '../records/name.js'
 import { decodeText, readSmallFile } from '../text-file.js'
@@ -71,8 +71,7 @@ function parse(text: string, fileName: string): ResolverOptions {
  * @throws ERR_DNS_CONFIG, with the line, for a wrong address, domain or number.
  */
 export function parseResolvConf(source: string | Uint8Array): ResolverOptions {
-  if (typeof source !== 'string' && !isUint8Array(source))
-    throw invalidArgument('source', 'text or bytes', source)
+  if (typeof source !== 'string' && !isBytes(source)) throw invalidArgument('source', 'text or bytes', source)
   return parse(typeof source === 'string' ? source : decodeText(source), 'resolv.conf')
 }
 

@@ -1,5 +1,6 @@
+// The stub resolver: which server is asked, how, and how often.
+import { checkFlag, checkOptions, invalidArgument } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
-import { checkFlag, checkOptions, invalidArgument } from '../arguments.js'
 import type { Rcode } from '../messages/codes.js'
 import { encodeMessage } from '../messages/encode.js'
 import type { DnsMessage, MessageInit } from '../messages/message.js'
@@ -71,7 +72,7 @@ export class Resolver {
    */
   async query(name: string, type: TypeName, options: QueryOptions = {}): Promise<DnsMessage> {
     const { edns, payloadSize } = this.settings
-    const dnssecOk = checkFlag('dnssecOk', checkOptions('options', options).dnssecOk)
+    const dnssecOk = checkFlag('dnssecOk', checkOptions(options).dnssecOk)
     const flags: MessageInit = {
       recursionDesired: options.recursionDesired ?? true,
       checkingDisabled: options.checkingDisabled,

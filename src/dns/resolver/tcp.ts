@@ -1,3 +1,4 @@
+// Asking over TCP.
 import { connect } from 'node:net'
 import { lengthPrefixed, RopeError } from '../../index.js'
 import { attach, type Connection } from '../../net/index.js'

@@ -1,3 +1,4 @@
+// Asking over UDP.
 import { createSocket } from 'node:dgram'
 import { isIPv6 } from 'node:net'
 import { decodeHead } from '../messages/decode.js'

@@ -1,3 +1,4 @@
+// One entry of a zone file as a record.
 import { Rope, RopeError } from '../../index.js'
 import { CLASSES, classCode, className, type RecordClass, TYPES } from '../records/codes.js'
 import { asMalformed, badRecord, badWord, quoteWord, within } from '../records/errors.js'

@@ -1,3 +1,4 @@
+// The errors of zone files, with their place.
 import { type ErrorCode, RopeError } from '../../index.js'
 
 /** A fault in a zone file. Its message starts with the file and the line. */

@@ -1,5 +1,7 @@
+// The files that $INCLUDE opens, kept inside their folder.
 import { closeSync, constants, fstatSync, openSync, readSync, realpathSync } from 'node:fs'
 import { isAbsolute, relative, resolve, sep } from 'node:path'
+import { codeOf } from '../../base/errors.js'
 import { quote } from '../records/errors.js'
 import { includeError } from './errors.js'
 import { ZoneInput } from './input.js'
@@ -16,7 +18,7 @@ function attempt<T>(name: string, operation: () => T): T {
   try {
     return operation()
   } catch (error) {
-    throw includeError(`cannot read ${quote(name)}: ${(error as NodeJS.ErrnoException).code}`)
+    throw includeError(`cannot read ${quote(name)}: ${codeOf(error)}`)
   }
 }
 

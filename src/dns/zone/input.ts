@@ -1,3 +1,4 @@
+// The bytes of a zone file as entries of words.
 import { NEED_MORE, Rope, Tokenizer } from '../../index.js'
 import { JOINED, QUOTED, type Words } from '../records/words.js'
 import { limitError, syntaxError } from './errors.js'

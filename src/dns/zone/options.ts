@@ -1,5 +1,7 @@
-import { RopeError } from '../../index.js'
-import { quote } from '../records/errors.js'
+// The options for reading zones, checked and completed.
+
+import { checkOptions, invalidArgument } from '../../base/checks.js'
+import { checkRange } from '../range.js'
 import { MAX_UINT32 } from '../records/fields/numbers.js'
 import { parseName } from '../records/name.js'
 import { DEFAULT_TTL } from '../records/record.js'
@@ -30,15 +32,6 @@ export interface ParseRecordOptions {
 
 export const DEFAULT_MAX_GENERATED = 1_000_000
 
-export function invalidArgument(name: string, expected: string, value: unknown): RopeError {
-  return new RopeError('ERR_INVALID_ARGUMENT', `${name} must be ${expected}, not ${quote(value)}`)
-}
-
-function checkCount(name: string, value: number): number {
-  if (Number.isInteger(value) && value >= 0 && value <= MAX_UINT32) return value
-  throw invalidArgument(name, `a whole number from 0 to ${MAX_UINT32}`, value)
-}
-
 function checkPath(name: string, value: string | undefined): string | undefined {
   if (value === undefined || (typeof value === 'string' && value !== '')) return value
   throw invalidArgument(name, 'a string that is not empty', value)
@@ -47,12 +40,12 @@ function checkPath(name: string, value: string | undefined): string | undefined 
 export type Settings = ZoneOptions & { defaultTtl: number; maxGenerated: number }
 
 export function settingsOf(options: ZoneOptions): Settings {
-  if (typeof options !== 'object' || options === null) throw invalidArgument('options', 'an object', options)
+  checkOptions(options)
   return {
     origin: options.origin === undefined ? undefined : parseName(options.origin),
-    defaultTtl: checkCount('defaultTtl', options.defaultTtl ?? DEFAULT_TTL),
+    defaultTtl: checkRange('defaultTtl', options.defaultTtl ?? DEFAULT_TTL, 0, MAX_UINT32),
     fileName: checkPath('fileName', options.fileName),
     includeFolder: checkPath('includeFolder', options.includeFolder),
-    maxGenerated: checkCount('maxGenerated', options.maxGenerated ?? DEFAULT_MAX_GENERATED),
+    maxGenerated: checkRange('maxGenerated', options.maxGenerated ?? DEFAULT_MAX_GENERATED, 0, MAX_UINT32),
   }
 }

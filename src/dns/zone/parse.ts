@@ -1,4 +1,5 @@
-import { isUint8Array } from 'node:util/types'
+// Reading a zone, or one record, that is already in memory.
+import { invalidArgument, isBytes } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
 import { badRecord } from '../records/errors.js'
 import { parseName } from '../records/name.js'
@@ -7,13 +8,13 @@ import { Words } from '../records/words.js'
 import { RecordReader } from './entry.js'
 import { PIECE_SIZE } from './include.js'
 import { ZoneInput } from './input.js'
-import { invalidArgument, type ParseRecordOptions, settingsOf, type ZoneOptions } from './options.js'
+import { type ParseRecordOptions, settingsOf, type ZoneOptions } from './options.js'
 import { ZoneParser } from './parser.js'
 
 /** Text or bytes in pieces, so that the parser never holds a copy of the whole. */
 export function* piecesOf(source: string | Uint8Array): Generator<Uint8Array> {
   const bytes = typeof source === 'string' ? Buffer.from(source) : source
-  if (!isUint8Array(bytes)) throw invalidArgument('a zone', 'text or bytes', source)
+  if (!isBytes(bytes)) throw invalidArgument('a zone', 'text or bytes', source)
   for (let at = 0; at < bytes.length; at += PIECE_SIZE) yield bytes.subarray(at, at + PIECE_SIZE)
 }
 

@@ -1,3 +1,4 @@
+// A zone file's directives, and the order in which its records come.
 import { NEED_MORE, TokenError } from '../../index.js'
 import { quote, quoteWord, within } from '../records/errors.js'
 import { textOf, unescapeWord } from '../records/escapes.js'

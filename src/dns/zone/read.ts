@@ -1,8 +1,11 @@
+// Reading a zone from a file or a stream.
+
 import { open, realpath } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
+import { invalidArgument } from '../../base/checks.js'
 import type { DnsRecord } from '../records/record.js'
 import { PIECE_SIZE } from './include.js'
-import { invalidArgument, type Settings, settingsOf, type ZoneOptions } from './options.js'
+import { type Settings, settingsOf, type ZoneOptions } from './options.js'
 import { piecesOf } from './parse.js'
 import { ZoneParser } from './parser.js'
 

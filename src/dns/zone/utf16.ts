@@ -1,3 +1,4 @@
+// Zone files that were saved as UTF-16.
 const LONE_SURROGATE = /\p{Surrogate}/u
 
 /** Decodes UTF-16 piece by piece. Unlike a fatal TextDecoder, it gives the text before a fault. */

@@ -1,3 +1,4 @@
+// Fields that hold an address: IPv4, IPv6, EUI and 64-bit locators.
 import type { RopeReader } from '../../../index.js'
 import { badValue } from '../errors.js'
 import { isDigit, textOf } from '../escapes.js'

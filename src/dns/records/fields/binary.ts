@@ -1,4 +1,5 @@
-import { isUint8Array } from 'node:util/types'
+// Fields that hold bytes, spelled in hex, base64 or base32.
+import { isBytes } from '../../../base/checks.js'
 import { decodeBase32, encodeBase32 } from '../../../index.js'
 import { badRecord, badValue, badWord, quoteWord } from '../errors.js'
 import type { Words } from '../words.js'
@@ -7,7 +8,7 @@ import { type Field, sizeLeft } from './field.js'
 const EMPTY: Buffer = Buffer.alloc(0)
 
 export function checkBytes(value: unknown, max = 0xffff): Buffer {
-  if (!isUint8Array(value)) throw badValue(value, 'a Buffer or Uint8Array')
+  if (!isBytes(value)) throw badValue(value, 'a Buffer or Uint8Array')
   if (value.length > max) throw badRecord(`${value.length} bytes are more than the ${max} that fit`)
   return Buffer.isBuffer(value) ? value : Buffer.from(value)
 }

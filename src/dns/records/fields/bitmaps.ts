@@ -1,3 +1,4 @@
+// Fields that hold a type, or a set of types or ports.
 import type { RopeReader } from '../../../index.js'
 import { TYPES, type TypeName, typeCode, typeName } from '../codes.js'
 import { badWord, malformed } from '../errors.js'

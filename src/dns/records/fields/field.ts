@@ -1,3 +1,4 @@
+// What a field of record data can do, and the ways to combine fields.
 import type { Rope, RopeReader } from '../../../index.js'
 import type { NameCompressor, NameDecompressor } from '../compression.js'
 import { badRecord, badValue, within } from '../errors.js'

@@ -1,3 +1,4 @@
+// Fields that hold a name.
 import { readName, writeName } from '../compression.js'
 import { nameFromWord, parseName } from '../name.js'
 import type { Field } from './field.js'

@@ -1,3 +1,4 @@
+// Fields that hold a number, a period or a date.
 import { badValue, badWord } from '../errors.js'
 import { isDigit } from '../escapes.js'
 import type { Field } from './field.js'

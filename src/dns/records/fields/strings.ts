@@ -1,3 +1,4 @@
+// Fields that hold text.
 import { badRecord, badValue, badWord } from '../errors.js'
 import { bytesOf, quoteBytes, textOf, unescapeWord } from '../escapes.js'
 import { type Field, sizeLeft } from './field.js'
