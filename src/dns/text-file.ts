@@ -1,7 +1,8 @@
-// Small files that people edit: resolv.conf and certificates.
+// Small files that people edit: resolv.conf, keys and certificates.
 import { createReadStream } from 'node:fs'
 import { codeOf } from '../base/errors.js'
 import { Rope, RopeError } from '../index.js'
+import { readOwnBytes } from './own-bytes.js'
 
 /** The bytes of a file. It stops one byte past `maxLength`, so that an endless device is refused too. */
 export async function readSmallFile(path: string | URL, maxLength: number): Promise<Buffer> {
@@ -15,7 +16,8 @@ export async function readSmallFile(path: string | URL, maxLength: number): Prom
   }
   if (rope.length > maxLength)
     throw new RopeError('ERR_TOO_LARGE', `${path} is larger than ${maxLength} bytes`)
-  return rope.readBytes()
+  // It may hold a secret, which must stay out of Node's shared pool.
+  return readOwnBytes(rope)
 }
 
 /** UTF-8, or UTF-16 if a byte-order mark says so. */

@@ -2,6 +2,7 @@
 
 import { createHash, type X509Certificate } from 'node:crypto'
 import { checkOptions, invalidArgument } from '../../base/checks.js'
+import { ownCopyOf } from '../own-bytes.js'
 import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
 import { createRecord, type DnsRecord } from '../records/record.js'
@@ -32,9 +33,12 @@ const HASHES = [undefined, 'sha256', 'sha512']
 
 function associate(certificate: X509Certificate, { selector = 1, matchingType = 1 }: AssociationOptions) {
   const hash = HASHES[checkRange('matchingType', matchingType, 0, 2)]
-  const bytes =
-    checkRange('selector', selector, 0, 1) === 0 ? Buffer.from(certificate.raw) : publicKeyInfo(certificate)
-  return { selector, matchingType, associationData: hash ? createHash(hash).update(bytes).digest() : bytes }
+  const bytes = checkRange('selector', selector, 0, 1) === 0 ? certificate.raw : publicKeyInfo(certificate)
+  return {
+    selector,
+    matchingType,
+    associationData: hash ? createHash(hash).update(bytes).digest() : ownCopyOf(bytes),
+  }
 }
 
 /**

@@ -2,6 +2,7 @@
 
 import { checkArray, checkFlag, checkOptions, invalidArgument } from '../../base/checks.js'
 import { Rope, RopeError } from '../../index.js'
+import { readOwnBytes } from '../own-bytes.js'
 import { checkRange } from '../range.js'
 import { classCode, className, TYPE_CODES, typeCode } from '../records/codes.js'
 import { NameCompressor } from '../records/compression.js'
@@ -102,7 +103,7 @@ export function encodeMessage(message: MessageInit): Buffer {
   const rope = new Rope()
   try {
     writeMessage(rope, checkOptions(message, 'a message'))
-    return rope.readBytes()
+    return readOwnBytes(rope)
   } finally {
     rope.clear()
   }

@@ -2,6 +2,7 @@
 // A name is a string in one normal form: absolute, printable ASCII, each byte spelled as LABEL_BYTES has it.
 // So equal names have equal strings, and `toLowerCase` folds exactly the letters that DNS folds.
 import { RopeError } from '../../index.js'
+import { ownBytesOf } from '../own-bytes.js'
 import { quote, quoteWord } from './errors.js'
 import { BACKSLASH, bytesOf, escapedByte, escapeSize, escapeTable } from './escapes.js'
 
@@ -125,7 +126,7 @@ export function isAbsoluteName(text: string): boolean {
 export function nameLabels(name: string): Buffer[] {
   return splitLabels(parseName(name))
     .slice(0, -1)
-    .map((label) => Buffer.from(label, 'latin1'))
+    .map((label) => ownBytesOf(label, 'latin1'))
 }
 
 /**

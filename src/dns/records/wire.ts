@@ -1,6 +1,7 @@
 // Records to and from their wire form.
 import { isBytes } from '../../base/checks.js'
 import { Rope, RopeReader } from '../../index.js'
+import { ownCopyOf } from '../own-bytes.js'
 import { classCode, className } from './codes.js'
 import { type NameCompressor, type NameDecompressor, readName, writeName } from './compression.js'
 import { asMalformed, badValue, malformed } from './errors.js'
@@ -59,7 +60,7 @@ function staged(write: () => void, skip = 0): Buffer {
   }
 }
 
-/** The wire form of the data of a record that is known to be in normal form. */
+/** The wire form of the data of a record that is known to be in normal form. Not for a caller to keep. */
 export function dataBytes({ type, data }: DnsRecord): Buffer {
   const { layout } = typeNamed(type)
   return staged(() => writeSized(stage, () => layout.write(stage, data, undefined, NO_SIBLINGS)), 2)
@@ -70,12 +71,12 @@ export function dataBytes({ type, data }: DnsRecord): Buffer {
  * @throws ERR_DNS_RECORD or ERR_DNS_NAME for a wrong field, or for more than 65,535 bytes of data.
  */
 export function encodeRecord(record: DnsRecord): Buffer {
-  return staged(() => writeWireRecord(stage, record))
+  return ownCopyOf(staged(() => writeWireRecord(stage, record)))
 }
 
 /** Only the data of a record in wire form, without its length. Throws as {@link encodeRecord} does. */
 export function encodeRdata(record: DnsRecord): Buffer {
-  return dataBytes(checkRecord(record))
+  return ownCopyOf(dataBytes(checkRecord(record)))
 }
 
 /**

@@ -54,7 +54,7 @@ test.each([
 ])('%j sets %j', (text, options) => expect(parseResolvConf(text)).toEqual({ servers: [], ...options }))
 
 test.each([
-  ['nameserver ns.example', /:3: .*IP address.*'ns.example'/],
+  ['nameserver ns.example', /:3: .*IP address.*"ns.example"/],
   ['nameserver', /:3: .*IP address/],
   ['search a..b', /:3: .*empty label/],
   ['options ndots:two', /:3: ndots needs a whole number/],

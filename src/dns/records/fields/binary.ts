@@ -1,20 +1,21 @@
 // Fields that hold bytes, spelled in hex, base64 or base32.
 import { isBytes } from '../../../base/checks.js'
 import { decodeBase32, encodeBase32 } from '../../../index.js'
+import { ownBytesOf, ownCopyOf, readOwnBytes } from '../../own-bytes.js'
 import { badRecord, badValue, badWord, quoteWord } from '../errors.js'
 import type { Words } from '../words.js'
 import { type Field, sizeLeft } from './field.js'
 
-const EMPTY: Buffer = Buffer.alloc(0)
-
 export function checkBytes(value: unknown, max = 0xffff): Buffer {
   if (!isBytes(value)) throw badValue(value, 'a Buffer or Uint8Array')
   if (value.length > max) throw badRecord(`${value.length} bytes are more than the ${max} that fit`)
-  return Buffer.isBuffer(value) ? value : Buffer.from(value)
+  // An empty one may be a field's `blank`, which every blank record would share.
+  if (value.length === 0) return Buffer.alloc(0)
+  return Buffer.isBuffer(value) ? value : ownCopyOf(value)
 }
 
 export function parseHex(word: string): Buffer {
-  const bytes = Buffer.from(word, 'hex')
+  const bytes = ownBytesOf(word, 'hex')
   // Node stops at the first pair that is not hex.
   if (bytes.length * 2 === word.length) return bytes
   if (/^[\da-f]*$/i.test(word)) throw badRecord(`${quoteWord(word)} has an odd number of hex digits`)
@@ -25,7 +26,7 @@ const BASE64 = /^[A-Za-z\d+/]*={0,2}$/
 
 export function parseBase64(word: string): Buffer {
   if (word.length % 4 !== 0 || !BASE64.test(word)) throw badWord(word, 'base64')
-  return Buffer.from(word, 'base64')
+  return ownBytesOf(word, 'base64')
 }
 
 /** Hex and base64 may have blanks anywhere in them. */
@@ -35,13 +36,13 @@ function takeRest(words: Words): string {
 
 /** Bytes up to the end of the data, which only the generic form can show. */
 export const opaque: Field<Buffer> = {
-  blank: EMPTY,
+  blank: Buffer.alloc(0),
   check: (value) => checkBytes(value),
   parse() {
     throw badRecord('this type can only be written as \\# LENGTH HEX')
   },
   print: () => undefined,
-  read: (reader, end) => reader.readBytes(sizeLeft(reader, end)),
+  read: (reader, end) => readOwnBytes(reader, sizeLeft(reader, end)),
   write: (rope, value) => rope.writeBytes(value),
 }
 
@@ -83,7 +84,7 @@ export const nsap: Field<Buffer> = {
 const counted: Field<Buffer> = {
   ...opaque,
   check: (value) => checkBytes(value, 0xff),
-  read: (reader) => reader.readBytes(reader.readUInt8()),
+  read: (reader) => readOwnBytes(reader, reader.readUInt8()),
   write: (rope, value) => rope.writeUInt8(value.length).writeBytes(value),
 }
 
@@ -91,7 +92,7 @@ export const salt: Field<Buffer> = {
   ...counted,
   parse(words) {
     const word = words.take()
-    return word === '-' ? EMPTY : checkBytes(parseHex(word), 0xff)
+    return word === '-' ? Buffer.alloc(0) : checkBytes(parseHex(word), 0xff)
   },
   print: (value) => (value.length === 0 ? '-' : value.toString('hex')),
 }
@@ -103,7 +104,7 @@ export const hashedName: Field<Buffer> = {
   parse(words) {
     const word = words.take()
     try {
-      return checkBytes(decodeBase32(word, HASH_TEXT), 0xff)
+      return checkBytes(ownCopyOf(decodeBase32(word, HASH_TEXT)), 0xff)
     } catch {
       throw badWord(word, 'base32hex of up to 255 bytes')
     }

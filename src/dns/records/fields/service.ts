@@ -1,5 +1,6 @@
 // The parameters of SVCB and HTTPS records (RFC 9460).
 import { Rope } from '../../../index.js'
+import { ownBytesOf } from '../../own-bytes.js'
 import { badRecord, badValue, badWord, malformed, quoteWord, within } from '../errors.js'
 import { bytesOf, quoteBytes, unescapeWord } from '../escapes.js'
 import { JOINED, QUOTED, Words } from '../words.js'
@@ -96,7 +97,7 @@ const flag: Field<true> = {
 
 const otherValue: Field<Buffer> = {
   ...opaque,
-  parse: (words) => Buffer.from(unescapeWord(words.take()), 'latin1'),
+  parse: (words) => ownBytesOf(unescapeWord(words.take()), 'latin1'),
   print: (value) => printBytes(value.toString('latin1')),
 }
 

@@ -1,4 +1,5 @@
 // Fields that belong to one type each.
+import { readOwnBytes } from '../../own-bytes.js'
 import { badRecord, badWord, malformed } from '../errors.js'
 import { ipv4, ipv6 } from './addresses.js'
 import { base64, checkBytes, hex, opaque, parseBase64, parseHex } from './binary.js'
@@ -57,8 +58,8 @@ export const hostIdentity: typeof hostIdentityText = {
     const hitSize = reader.readUInt8()
     const algorithm = reader.readUInt8()
     const keySize = reader.readUInt16BE()
-    const hit = reader.readBytes(hitSize)
-    const publicKey = reader.readBytes(keySize)
+    const hit = readOwnBytes(reader, hitSize)
+    const publicKey = readOwnBytes(reader, keySize)
     return { algorithm, hit, publicKey, servers: servers.read(reader, end, names, NO_SIBLINGS) }
   },
   write(rope, data) {
@@ -70,7 +71,7 @@ export const hostIdentity: typeof hostIdentityText = {
 
 const optionData: Field<Buffer> = {
   ...opaque,
-  read: (reader) => reader.readBytes(reader.readUInt16BE()),
+  read: (reader) => readOwnBytes(reader, reader.readUInt16BE()),
   write: (rope, value) => rope.writeUInt16BE(value.length).writeBytes(value),
 }
 
