@@ -24,13 +24,13 @@ export {
 } from './records/codes.js'
 export type { AddressPrefix } from './records/fields/prefixes.js'
 export type { ServiceParams } from './records/fields/service.js'
+export { filterRecords } from './records/filter.js'
 export { isSubdomain, nameLabels, parseName } from './records/name.js'
 export { canonicalRecord, compareNames, compareRecords, sortRecords } from './records/order.js'
 export { type FormatRecordOptions, formatRdata, formatRecord } from './records/print.js'
 export {
   createRecord,
   type DnsRecord,
-  filterRecords,
   type RecordData,
   type RecordInit,
 } from './records/record.js'

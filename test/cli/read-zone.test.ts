@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatRecord, parseRecord, parseZone } from 'ropebuf/dns'
 import { describe, expect, test } from 'vitest'
+import { RARE_CODES } from '../../src/dns/records/codes.js'
 import { SAMPLES } from '../dns/records/samples.js'
 import { publicZones } from '../dns/zone/support.js'
 import { findProgram, ROOT, tempDir } from '../support/common.js'
@@ -82,6 +83,24 @@ test.each([
   expect(readZone(args, input)).toMatchObject({ status, stdout: '', stderr: expect.stringContaining(cause) })
 })
 
+test('read-zone warns of an export whose SOA record lacks its dot, and its advice works', () => {
+  const exported = 'a.test 60 IN SOA ns.test. dns.test. 1 2 3 4 5\na.test. 1 IN DS 1 8 2 ab\n'
+  const { status, stderr } = readZone(['--origin', 'a.test'], exported)
+  expect([status, linesIn(stderr)]).toEqual([
+    0,
+    [
+      expect.stringMatching(
+        /^ropebuf: warning: standard input:1: the SOA .* a.test.a.test.,.*--origin \.\)$/,
+      ),
+      expect.stringMatching(/^ropebuf: warning: standard input:2: DS: the digest has 1 bytes/),
+    ],
+  ])
+  expect(readZone(['--origin', '.', '-ESOA'], exported.split('\n')[0])).toMatchObject({
+    stdout: expect.stringMatching(/^a\.test\.\t60/),
+    stderr: '',
+  })
+})
+
 const ldns = findProgram('ldns-read-zone')
 
 describe.skipIf(!ldns)('against ldns-read-zone', () => {
@@ -92,8 +111,8 @@ describe.skipIf(!ldns)('against ldns-read-zone', () => {
     return linesIn(stdout).map((line) => line.replace(/\s*;\{.*/, '').replace('\tNULL\t', '\tTYPE10\t'))
   }
 
-  // ldns takes the name in an NSAP-PTR record for a string.
-  const isComparable = (line) => !line.includes('\tNSAP-PTR\t')
+  // ldns takes the name in an NSAP-PTR record for a string, and lacks the rare types, which BIND judges.
+  const isComparable = (line) => !['NSAP-PTR', ...Object.keys(RARE_CODES)].includes(line.split('\t')[3])
 
   test('every type has the same bytes, and is read from what ldns prints', () => {
     const samples = SAMPLES.filter(isComparable)

@@ -11,7 +11,7 @@ import {
 import { foldRecord } from '../../dns/records/order.js'
 import { printRecord } from '../../dns/records/print.js'
 import { type Command, integerArgument, parseCommand, print, usageError, warn } from '../command.js'
-import { argument } from './usage.js'
+import { argument, printWarning } from './usage.js'
 
 const HELP = `
 Usage: ropebuf dns read-zone [FILE] [options]
@@ -19,7 +19,7 @@ Usage: ropebuf dns read-zone [FILE] [options]
 Reads a zone file, or standard input, and prints one tab-separated record a line.
 
       --origin NAME         what @ and relative names refer to (default: the SOA record's owner)
-      --default-ttl N       the TTL until the file states one (default 3600)
+      --default-ttl N       the TTL where the file gives none (default: the SOA record's minimum)
       --include-folder DIR  allow $INCLUDE, for files inside DIR
       --max-generated N     the most records that $GENERATE may make (default 1000000)
   -c, --canonical           print names in lower case, as DNSSEC signs them
@@ -87,6 +87,7 @@ function open(file: string, flags: Flags): AsyncIterable<DnsRecord[]> {
     maxGenerated: count('max-generated'),
     includeFolder: flags['include-folder'],
     fileName: file === '-' ? 'standard input' : file,
+    onWarning: printWarning,
   }
   return argument(() => readZone(file === '-' ? process.stdin : file, options)).batches()
 }

@@ -1,5 +1,5 @@
-// Faults in a DNS command's arguments.
-import { usageError } from '../command.js'
+// How the DNS commands report wrong arguments and warnings.
+import { usageError, warn } from '../command.js'
 
 /** Reports a wrong value as wrong usage. */
 export function argument<T>(parse: () => T): T {
@@ -8,4 +8,8 @@ export function argument<T>(parse: () => T): T {
   } catch (error) {
     throw usageError((error as Error).message)
   }
+}
+
+export function printWarning({ message }: { message: string }): void {
+  warn(`warning: ${message}`)
 }

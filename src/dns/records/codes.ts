@@ -1,6 +1,16 @@
 // The numbers and mnemonics of types and classes.
 import { badValue } from './errors.js'
 
+/**
+ * Types that programs also know as `TYPEn` with any `bytes`, as version 0.1.0 gave them. So data that does not
+ * fit their fields is kept as bytes rather than refused, and whoever asks for them by number gets bytes.
+ */
+// biome-ignore format: a table
+export const RARE_CODES = {
+  NXT: 30, ATMA: 34, A6: 38, SINK: 40, NINFO: 56, RKEY: 57, DSYNC: 66, HHIT: 67, BRID: 68, UINFO: 100, UID: 101,
+  GID: 102, UNSPEC: 103, AVC: 258, DOA: 259, AMTRELAY: 260, RESINFO: 261, WALLET: 262, TA: 32768,
+} as const
+
 /** The types whose data has named fields. */
 // biome-ignore format: a table
 export const TYPE_CODES = {
@@ -10,18 +20,13 @@ export const TYPE_CODES = {
   DNAME: 39, OPT: 41, APL: 42, DS: 43, SSHFP: 44, IPSECKEY: 45, RRSIG: 46, NSEC: 47, DNSKEY: 48, DHCID: 49,
   NSEC3: 50, NSEC3PARAM: 51, TLSA: 52, SMIMEA: 53, HIP: 55, TALINK: 58, CDS: 59, CDNSKEY: 60, OPENPGPKEY: 61,
   CSYNC: 62, ZONEMD: 63, SVCB: 64, HTTPS: 65, SPF: 99, NID: 104, L32: 105, L64: 106, LP: 107, EUI48: 108,
-  EUI64: 109, URI: 256, CAA: 257, DLV: 32769,
+  EUI64: 109, URI: 256, CAA: 257, DLV: 32769, ...RARE_CODES,
 } as const
 
 const QUERY_CODES = { IXFR: 251, AXFR: 252, MAILB: 253, MAILA: 254, ANY: 255 } as const
 
-// Understood in input, such as an NSEC record's list, but printed as TYPEn, which every reader knows.
-// biome-ignore format: a table
-const OTHER_CODES = {
-  NXT: 30, ATMA: 34, A6: 38, SINK: 40, NINFO: 56, RKEY: 57, DSYNC: 66, UINFO: 100, UID: 101, GID: 102,
-  UNSPEC: 103, NXNAME: 128, TKEY: 249, TSIG: 250, AVC: 258, DOA: 259, AMTRELAY: 260, RESINFO: 261, WALLET: 262,
-  TA: 32768,
-}
+// Understood in input, but printed as TYPEn, which every reader knows.
+const OTHER_CODES = { NXNAME: 128, TKEY: 249, TSIG: 250, KEYDATA: 65533 }
 
 const CLASS_CODES = { IN: 1, CS: 2, CH: 3, HS: 4, NONE: 254, ANY: 255 } as const
 

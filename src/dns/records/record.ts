@@ -1,11 +1,11 @@
-// A record as plain data: making, checking and filtering.
+// A record as plain data: making and checking one.
 import { invalidArgument } from '../../base/checks.js'
 import { className, type KnownType, type RecordClass, type RecordType } from './codes.js'
 import { within } from './errors.js'
 import { checkObject, type Field, NO_SIBLINGS } from './fields/field.js'
 import { checkInteger, MAX_UINT32 } from './fields/numbers.js'
 import { parseName } from './name.js'
-import { type LAYOUTS, typeNamed } from './types.js'
+import { type LAYOUTS, opaqueType, typeNamed } from './types.js'
 
 export const DEFAULT_TTL = 3600
 
@@ -60,12 +60,14 @@ function checkTtl(ttl: unknown): number {
 /** A copy of a caller's record in normal form. */
 export function checkRecord(record: DnsRecord): DnsRecord {
   checkObject(record)
-  const { type, layout } = typeNamed(record.type)
+  const info = typeNamed(record.type)
+  const isOpaque = info.isRare && 'bytes' in Object(record.data) && !('bytes' in Object(info.layout.blank))
+  const { type, layout } = isOpaque ? opaqueType(info.code) : info
   let data: unknown
   try {
     data = layout.check(record.data, NO_SIBLINGS)
   } catch (error) {
-    throw within(type, error)
+    throw within(record.type, error)
   }
   return recordOf(parseName(record.name), checkTtl(record.ttl), className(record.class), type, data)
 }
@@ -90,18 +92,4 @@ export function createRecord<Type extends RecordType>(
 export function checkIterable<Given>(records: Iterable<Given>): Iterable<Given> {
   if (typeof records === 'object' && typeof records?.[Symbol.iterator] === 'function') return records
   throw invalidArgument('records', 'an array or another synchronous iterable', records)
-}
-
-/**
- * The records of some types, in their order.
- * @throws ERR_DNS_RECORD for an unknown mnemonic; ERR_INVALID_ARGUMENT unless `records` is iterable.
- */
-export function filterRecords<Type extends RecordType>(
-  records: Iterable<DnsRecord>,
-  ...types: Type[]
-): DnsRecord<Type>[] {
-  const names = new Set<string>(types.map((type) => typeNamed(type).type))
-  const found: DnsRecord[] = []
-  for (const record of checkIterable(records)) if (names.has(record.type)) found.push(record)
-  return found as DnsRecord<Type>[]
 }

@@ -1,10 +1,21 @@
 // Each record type, described once. Text, wire and canonical form, and the type of `data`, all follow from this.
 import type { RopeReader } from '../../index.js'
-import { type KnownType, type RecordType, TYPE_CODES, typeCode } from './codes.js'
+import { type KnownType, RARE_CODES, type RecordType, TYPE_CODES, typeCode } from './codes.js'
 import { eui48, eui64, ipv4, ipv6, locator64 } from './fields/addresses.js'
-import { base64, hashedName, hex, nsap, opaque, optionalBase64, salt } from './fields/binary.js'
-import { portBitmap, recordType, typeBitmap } from './fields/bitmaps.js'
+import {
+  base64,
+  base64OrDash,
+  hashedName,
+  hex,
+  nsap,
+  opaque,
+  optionalBase64,
+  optionalHex,
+  salt,
+} from './fields/binary.js'
+import { portBitmap, recordType, shortTypeBitmap, typeBitmap } from './fields/bitmaps.js'
 import { type Field, optional, repeated, struct } from './fields/field.js'
+import { atmAddress, chainedAddress } from './fields/historic.js'
 import { isForeignLocation, location } from './fields/location.js'
 import { compressedName, foldedName, name } from './fields/names.js'
 import {
@@ -12,11 +23,12 @@ import {
   certificateType,
   certificateUsage,
   digestType,
-  ipProtocol,
+  keyFlags,
   keyProtocol,
   matchingType,
   period,
   selector,
+  syncScheme,
   timestamp,
   uint8,
   uint16,
@@ -24,14 +36,15 @@ import {
 } from './fields/numbers.js'
 import { addressPrefix } from './fields/prefixes.js'
 import { serviceParams } from './fields/service.js'
-import { ednsOptions, gateway, gatewayType, hostIdentity } from './fields/special.js'
+import { ednsOptions, gateway, gatewayType, hostIdentity, multicastRelay } from './fields/special.js'
 import { longString, string, tag } from './fields/strings.js'
+import { ipProtocol } from './fields/well-known.js'
 
 const host = struct({ host: compressedName })
 const alias = struct({ target: compressedName })
 const mailbox = struct({ mailbox: compressedName })
 const text = struct({ strings: repeated(string, 1) })
-const key = struct({ flags: uint16, protocol: keyProtocol, algorithm, publicKey: base64 })
+const key = struct({ flags: keyFlags, protocol: keyProtocol, algorithm, publicKey: base64 })
 const delegationSigner = struct({ keyTag: uint16, algorithm, digestType, digest: hex })
 const association = struct({ usage: certificateUsage, selector, matchingType, associationData: hex })
 const service = struct({ priority: uint16, target: name, params: serviceParams })
@@ -82,7 +95,7 @@ export const LAYOUTS = {
   NSAP: struct({ address: nsap }),
   'NSAP-PTR': struct({ target: name }),
   SIG: signature,
-  KEY: struct({ flags: uint16, protocol: keyProtocol, algorithm, publicKey: optionalBase64 }),
+  KEY: struct({ flags: keyFlags, protocol: keyProtocol, algorithm, publicKey: optionalBase64 }),
   PX: struct({ preference: uint16, map822: foldedName, mapX400: foldedName }),
   GPOS: struct({ longitude: string, latitude: string, altitude: string }),
   AAAA: struct({ address: ipv6 }),
@@ -104,7 +117,7 @@ export const LAYOUTS = {
   OPT: struct({ options: ednsOptions }),
   APL: struct({ prefixes: repeated(addressPrefix) }),
   DS: delegationSigner,
-  SSHFP: struct({ algorithm: uint8, fingerprintType: uint8, fingerprint: hex }),
+  SSHFP: struct({ algorithm: uint8, fingerprintType: uint8, fingerprint: optionalHex }),
   IPSECKEY: struct({ precedence: uint8, gatewayType, algorithm: uint8, gateway, publicKey: optionalBase64 }),
   RRSIG: signature,
   NSEC: struct({ nextName: name, types: typeBitmap }),
@@ -133,23 +146,44 @@ export const LAYOUTS = {
   URI: struct({ priority: uint16, weight: uint16, target: longString }),
   CAA: struct({ flags: uint8, tag, value: longString }),
   DLV: delegationSigner,
+  NXT: struct({ nextName: foldedName, types: shortTypeBitmap }),
+  ATMA: struct({ address: atmAddress }),
+  A6: chainedAddress,
+  SINK: struct({ meaning: uint8, coding: uint8, subcoding: uint8, data: optionalBase64 }),
+  NINFO: text,
+  RKEY: key,
+  DSYNC: struct({ type: recordType, scheme: syncScheme, port: uint16, target: name }),
+  HHIT: struct({ data: base64 }),
+  BRID: struct({ data: base64 }),
+  UINFO: bytes,
+  UID: bytes,
+  GID: bytes,
+  UNSPEC: bytes,
+  AVC: text,
+  DOA: struct({ enterprise: uint32, type: uint32, location: uint8, mediaType: string, data: base64OrDash }),
+  AMTRELAY: multicastRelay,
+  RESINFO: text,
+  WALLET: text,
+  TA: delegationSigner,
 } satisfies Record<KnownType, Field<unknown>>
 
 export interface TypeInfo {
   readonly type: RecordType
   readonly code: number
   readonly layout: Field<unknown>
+  /** It is one of {@link RARE_CODES}. */
+  readonly isRare: boolean
 }
 
 const KNOWN = (Object.keys(LAYOUTS) as KnownType[]).map(
-  (type): TypeInfo => ({ type, code: TYPE_CODES[type], layout: LAYOUTS[type] }),
+  (type): TypeInfo => ({ type, code: TYPE_CODES[type], layout: LAYOUTS[type], isRare: type in RARE_CODES }),
 )
 const BY_NAME = new Map<unknown, TypeInfo>(KNOWN.map((info) => [info.type, info]))
 const BY_CODE = new Map(KNOWN.map((info) => [info.code, info]))
 
 /** The type with this code, its data taken as plain bytes. */
 export function opaqueType(code: number): TypeInfo {
-  return { type: `TYPE${code}`, code, layout: bytes }
+  return { type: `TYPE${code}`, code, layout: bytes, isRare: false }
 }
 
 /** The type with exactly this mnemonic. */
@@ -166,6 +200,11 @@ export function typeNamed(type: string): TypeInfo {
   const known = BY_NAME.get(type)
   if (known !== undefined) return known
   return /^type/i.test(type) ? opaqueType(typeCode(type)) : typeWithCode(typeCode(type))
+}
+
+/** Whether `type` is a rare one's number, such as `TYPE261`, which asks for its data as bytes. */
+export function asksForBytes(type: string): boolean {
+  return /^type/i.test(type) && typeWithCode(typeCode(type)).isRare
 }
 
 /** Whether the `size` bytes at the cursor may be valid, and yet cannot be held by the type's fields. */

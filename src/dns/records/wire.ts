@@ -7,7 +7,7 @@ import { type NameCompressor, type NameDecompressor, readName, writeName } from 
 import { asMalformed, badValue, malformed } from './errors.js'
 import { NO_SIBLINGS, writeSized } from './fields/field.js'
 import { checkRecord, type DnsRecord, recordOf } from './record.js'
-import { isForeign, opaqueType, typeNamed, typeWithCode } from './types.js'
+import { isForeign, opaqueType, type TypeInfo, typeNamed, typeWithCode } from './types.js'
 
 /** Checks and writes a record. If it throws, part of the record may have been written. */
 export function writeWireRecord(rope: Rope, given: DnsRecord, names?: NameCompressor): void {
@@ -41,11 +41,28 @@ export function readData(
   const start = reader.readPosition
   if (size > reader.length)
     throw malformed(`a record claims ${size} bytes of data, and ${reader.length} are left`, start)
-  const { type, layout } = isForeign(code, recordClass, reader, size) ? opaqueType(code) : typeWithCode(code)
+  let info = isForeign(code, recordClass, reader, size) ? opaqueType(code) : typeWithCode(code)
+  if (info.isRare && !fits(reader, size, info, names)) info = opaqueType(code)
+  const { type, layout } = info
   const data = layout.read(reader, start + size, names, NO_SIBLINGS)
   const used = reader.readPosition - start
   if (used !== size) throw malformed(`${type} data of ${size} bytes has fields that take ${used}`, start)
   return recordOf(name, ttl, className(recordClass), type, data)
+}
+
+/** Whether the next `size` bytes are exactly the type's fields. It consumes nothing. */
+function fits(reader: RopeReader, size: number, { layout }: TypeInfo, names?: NameDecompressor): boolean {
+  const end = reader.readPosition + size
+  const mark = reader.bookmark()
+  try {
+    layout.read(reader, end, names, NO_SIBLINGS)
+    return reader.readPosition === end
+  } catch {
+    return false
+  } finally {
+    reader.seek(mark)
+    mark.release()
+  }
 }
 
 // Reused, and empty between calls.
@@ -64,6 +81,14 @@ function staged(write: () => void, skip = 0): Buffer {
 export function dataBytes({ type, data }: DnsRecord): Buffer {
   const { layout } = typeNamed(type)
   return staged(() => writeSized(stage, () => layout.write(stage, data, undefined, NO_SIBLINGS)), 2)
+}
+
+/** The same record as `TYPEn`. */
+export function asOpaque(record: DnsRecord): DnsRecord {
+  const { type } = opaqueType(typeNamed(record.type).code)
+  return record.type === type
+    ? record
+    : recordOf(record.name, record.ttl, record.class, type, { bytes: encodeRdata(record) })
 }
 
 /**

@@ -35,6 +35,10 @@ export class Words {
     return this.lines[Math.max(0, this.index - 1)]
   }
 
+  get firstLine(): number {
+    return this.lines[0]
+  }
+
   clear(): void {
     this.index = 0
     this.count = 0

@@ -1,8 +1,9 @@
 // Which names a query tries, and what it makes of the answers.
 import type { DnsMessage } from '../messages/message.js'
 import { typeCode } from '../records/codes.js'
+import { filterRecords } from '../records/filter.js'
 import { isAbsoluteName, MAX_NAME_SIZE, nameLabels, parseName, wireSize } from '../records/name.js'
-import { type DnsRecord, filterRecords } from '../records/record.js'
+import type { DnsRecord } from '../records/record.js'
 import type { Settings } from './options.js'
 
 /** The names that `text` may stand for, in the order of resolv.conf(5). */

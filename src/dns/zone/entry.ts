@@ -1,5 +1,6 @@
 // One entry of a zone file as a record.
 import { Rope, RopeError } from '../../index.js'
+import { textFormOf } from '../records/as-bytes.js'
 import { CLASSES, classCode, className, type RecordClass, TYPES } from '../records/codes.js'
 import { asMalformed, badRecord, badWord, quoteWord, within } from '../records/errors.js'
 import { isDigit } from '../records/escapes.js'
@@ -7,7 +8,7 @@ import { parseHex } from '../records/fields/binary.js'
 import { MAX_DATA_SIZE, NO_SIBLINGS } from '../records/fields/field.js'
 import { parseInteger, parsePeriod } from '../records/fields/numbers.js'
 import { nameFromWord } from '../records/name.js'
-import { type DnsRecord, recordOf } from '../records/record.js'
+import { DEFAULT_TTL, type DnsRecord, recordOf } from '../records/record.js'
 import { knownType, type TypeInfo, typeWithCode } from '../records/types.js'
 import { dataBytes, readData } from '../records/wire.js'
 import { QUOTED, type Words } from '../records/words.js'
@@ -21,14 +22,17 @@ export class RecordReader {
   owner: string | undefined = undefined
   /** The owner of the first SOA record, which serves where no origin is set. */
   apex: string | undefined = undefined
-  /** Set by `$TTL`. */
+  /** Set by `$TTL`, or by an SOA record that has no TTL to take. */
   fixedTtl: number | undefined = undefined
-  private lastTtl: number
+  /** The type of the last record, as it was typed. */
+  typeWord = ''
+  private readonly defaultTtl: number | undefined
+  private lastTtl: number | undefined = undefined
   private lastClass: RecordClass = 'IN'
 
-  constructor(origin: string | undefined, defaultTtl: number) {
+  constructor(origin: string | undefined, defaultTtl: number | undefined) {
     this.origin = origin
-    this.lastTtl = defaultTtl
+    this.defaultTtl = defaultTtl
   }
 
   read(words: Words): DnsRecord {
@@ -38,9 +42,10 @@ export class RecordReader {
     let ttl: number | undefined
     let hasClass = false
     let info: TypeInfo | undefined
+    let word = ''
     while (info === undefined) {
       if (words.left === 0) throw badRecord('the record has no type')
-      const word = words.take()
+      word = words.take()
       if (ttl === undefined && isDigit(word.charCodeAt(0))) ttl = parseTtl(word)
       else if (word === 'IN' && !hasClass) {
         this.lastClass = 'IN'
@@ -62,11 +67,20 @@ export class RecordReader {
       this.origin ??= name
     }
     words.origin = this.origin
+    this.typeWord = word
+    ttl ??= this.fixedTtl ?? this.lastTtl
+    let record: DnsRecord
     try {
-      return parseData(words, name, ttl ?? this.fixedTtl ?? this.lastTtl, this.lastClass, info)
+      record = parseData(words, name, ttl ?? this.defaultTtl ?? DEFAULT_TTL, this.lastClass, info)
     } catch (error) {
-      throw within(info.type, asBadText(error))
+      throw within(word, asBadText(error))
     }
+    // As in BIND, this acts as a $TTL: a later record that states its own hands nothing down.
+    if (ttl === undefined && record.type === 'SOA') {
+      this.fixedTtl = this.defaultTtl ?? record.data.minimum
+      record.ttl = this.fixedTtl
+    }
+    return record
   }
 }
 
@@ -105,7 +119,8 @@ function parseData(
     if (bytes.length !== size) throw badRecord(`\\# announces ${size} bytes, and ${bytes.length} follow`)
     return readData(Rope.wrap(bytes), size, name, ttl, classCode(recordClass), info.code)
   }
-  const record = recordOf(name, ttl, recordClass, info.type, info.layout.parse(words, NO_SIBLINGS))
+  const { type, layout } = textFormOf(info, recordClass, words)
+  const record = recordOf(name, ttl, recordClass, type, layout.parse(words, NO_SIBLINGS))
   checkNoneLeft(words)
   // Throws if the data is too long.
   if (words.size > LONGEST_SAFE_ENTRY) dataBytes(record)

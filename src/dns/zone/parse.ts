@@ -2,10 +2,12 @@
 import { invalidArgument, isBytes } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
 import { badRecord } from '../records/errors.js'
+import { flawOf } from '../records/flaws.js'
 import { parseName } from '../records/name.js'
-import type { DnsRecord } from '../records/record.js'
+import { DEFAULT_TTL, type DnsRecord } from '../records/record.js'
 import { Words } from '../records/words.js'
 import { RecordReader } from './entry.js'
+import { ZoneError } from './errors.js'
 import { PIECE_SIZE } from './include.js'
 import { ZoneInput } from './input.js'
 import { type ParseRecordOptions, settingsOf, type ZoneOptions } from './options.js'
@@ -48,14 +50,18 @@ export function parseZone(source: string | Uint8Array, options: ZoneOptions = {}
  */
 export function parseRecord(text: string, options: ParseRecordOptions = {}): DnsRecord {
   if (typeof text !== 'string') throw invalidArgument('text', 'a string', text)
-  const { origin, defaultTtl } = settingsOf(options)
+  const { origin, defaultTtl = DEFAULT_TTL, onWarning } = settingsOf(options)
   const reader = new RecordReader(origin ?? '.', defaultTtl)
   const words = onlyEntry(text)
   if (options.previousOwner !== undefined) reader.owner = parseName(options.previousOwner, origin)
   else if (words.indented && origin === undefined)
     throw badRecord('the text starts with a blank, and neither previousOwner nor origin is given')
   if (words.isDirective) throw badRecord('a directive is not a record')
-  return reader.read(words)
+  const record = reader.read(words)
+  const flaw = flawOf(record)
+  if (flaw !== undefined)
+    onWarning(new ZoneError('ERR_ZONE_RECORD', `${reader.typeWord}: ${flaw}`, undefined, words.firstLine))
+  return record
 }
 
 function onlyEntry(text: string): Words {

@@ -1,13 +1,15 @@
 // A zone file's directives, and the order in which its records come.
-import { NEED_MORE, TokenError } from '../../index.js'
+import { type ErrorCode, NEED_MORE, TokenError } from '../../index.js'
 import { quote, quoteWord, within } from '../records/errors.js'
 import { textOf, unescapeWord } from '../records/escapes.js'
 import { parsePeriod } from '../records/fields/numbers.js'
+import { flawOf } from '../records/flaws.js'
 import { nameFromWord } from '../records/name.js'
 import type { DnsRecord } from '../records/record.js'
 import { Words } from '../records/words.js'
+import { misplacedApex } from './apex.js'
 import { checkNoneLeft, RecordReader } from './entry.js'
-import { includeError, limitError, located, syntaxError } from './errors.js'
+import { includeError, limitError, located, syntaxError, ZoneError } from './errors.js'
 import { Generation } from './generate.js'
 import { confine, IncludedFile } from './include.js'
 import { ZoneInput } from './input.js'
@@ -61,17 +63,35 @@ export class ZoneParser {
 
   /** The next record, or null if the pieces so far hold no more. */
   next(): DnsRecord | null {
+    let record: DnsRecord | null
     try {
-      return this.advance()
+      record = this.advance()
     } catch (error) {
       const line = this.words.count > 0 ? this.words.line : this.input.line
       throw located(error, this.input.name, error instanceof TokenError ? error.line : line)
     }
+    if (record !== null) this.review(record)
+    return record
   }
 
   /** Closes the files that are still included. */
   close(): void {
     while (this.inclusions.length > 0) this.leaveFile()
+  }
+
+  private review(record: DnsRecord): void {
+    const flaw = flawOf(record)
+    if (flaw !== undefined) this.warn('ERR_ZONE_RECORD', `${this.records.typeWord}: ${flaw}`)
+    if (record.type !== 'SOA') return
+    const { origin = record.name, apex } = this.records
+    // Zones that were joined end to end each have their own SOA record.
+    const current = apex === record.name ? origin : record.name
+    const fault = misplacedApex(record.name, this.settings.origin, current)
+    if (fault !== undefined) this.warn('ERR_ZONE_ORIGIN', fault)
+  }
+
+  private warn(code: ErrorCode, message: string): void {
+    this.settings.onWarning(new ZoneError(code, message, this.input.name, this.words.firstLine))
   }
 
   private advance(): DnsRecord | null {

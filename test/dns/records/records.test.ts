@@ -108,7 +108,7 @@ test.each([
   ['DS 1 RSASHA256 sha-256 A BC D', '1 8 2 abcd'],
   ['TLSA DANE-EE SPKI SHA2-512 00', '3 1 2 00'],
   ['WKS 192.0.2.1 tcp smtp 21 ftp', '192.0.2.1 6 21 25'],
-  ['NSEC a nxt type1 A ns', 'a. A NS TYPE30'],
+  ['NSEC a nxt type1 A ns', 'a. A NS NXT'],
   ['RRSIG 1 8 1 1h 21060207062817 0 1 . AA ==', 'A 8 1 3600 19700101000001 19700101000000 1 . AA=='],
   ['CDNSKEY 0 3 0 0', '0 3 0 AA=='],
   ['KEY 49152 3 0', '49152 3 0'],
@@ -227,6 +227,11 @@ test.each([
   ['LOC', '00a00000800000008000000000000000', 1],
   ['LOC', '00000000ffffffff8000000000000000', 1],
   ['WKS', 'c0000201064000', 1],
+  ['RESINFO', '05', 1],
+  ['AMTRELAY', '018400', 1],
+  ['AMTRELAY', '010000', 1],
+  ['A6', '79ff00', 1],
+  ['NXT', '0080', 1],
 ])('%s data %s in class %i is kept as plain bytes', (type, hex, recordClass) => {
   const record = decodeRecord(wire(type, hex, recordClass))
   expect(record).toMatchObject({ type: `TYPE${typeCode(type)}`, data: { bytes: Buffer.from(hex, 'hex') } })
@@ -347,4 +352,27 @@ test('sorting or filtering what is no list of records is refused, not taken for 
     expect(codeOf(() => sortRecords(records))).toBe('ERR_INVALID_ARGUMENT')
     expect(codeOf(() => filterRecords(records, 'A'))).toBe('ERR_INVALID_ARGUMENT')
   }
+})
+
+test('the rare types have named fields', () => {
+  expect(dataOf('AMTRELAY 1 1 3 b')).toEqual({
+    precedence: 1,
+    discoveryOptional: true,
+    relayType: 3,
+    relay: 'b.',
+  })
+  expect(dataOf('DSYNC CDS NOTIFY 53 b')).toEqual({ type: 'CDS', scheme: 1, port: 53, target: 'b.' })
+  expect(dataOf('A6 128 b')).toEqual({ prefixLength: 128, suffix: undefined, prefixName: 'b.' })
+  const data = { prefixLength: 0, suffix: '::1', prefixName: 'lost.' }
+  expect(() => createRecord('A6', { data })).toThrow(/prefixName/)
+})
+
+test('a rare type is still plain bytes to a program that knows it by number', () => {
+  const bytes = Buffer.from('\x01a')
+  const opaque = createRecord('TYPE261', { name: 'a', data: { bytes } })
+  const named = decodeRecord(encodeRecord(opaque))
+  expect(named).toMatchObject({ type: 'RESINFO', data: { strings: ['a'] } })
+  expect(filterRecords([named, opaque], 'TYPE261')).toEqual([opaque, opaque])
+  expect(filterRecords([named, opaque], 'RESINFO')).toEqual([named])
+  expect(createRecord('RESINFO', { name: 'a', data: { bytes } })).toEqual(opaque)
 })

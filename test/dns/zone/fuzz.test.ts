@@ -3,6 +3,7 @@ import { decodeRecord, encodeRecord, formatRecord, parseRecord, parseZone, ZoneE
 import { expect, test } from 'vitest'
 import { runs, seededRandom } from '../../support/common.js'
 import { SAMPLES } from '../records/samples.js'
+import { QUIET } from './support.js'
 
 const LINES = [
   ...SAMPLES,
@@ -62,7 +63,7 @@ function fuzz(count, makeInput, read, errorClass, check) {
 function expectPrintable(record) {
   const line = formatRecord(record)
   expect(line).toMatch(/^[ -~\t]+$/)
-  expect(parseRecord(line)).toEqual(record)
+  expect(parseRecord(line, QUIET)).toEqual(record)
 }
 
 test('a mutated zone gives a ZoneError, or records that survive printing and the wire', () => {
@@ -78,7 +79,7 @@ test('a mutated zone gives a ZoneError, or records that survive printing and the
   fuzz(
     runs(6000),
     makeZone,
-    (zone) => parseZone(zone, { origin: 'example', maxGenerated: 100 }),
+    (zone) => parseZone(zone, { origin: 'example', maxGenerated: 100, ...QUIET }),
     ZoneError,
     (records) => {
       for (const record of records) {
@@ -90,7 +91,7 @@ test('a mutated zone gives a ZoneError, or records that survive printing and the
 })
 
 test('mutated data gives a RopeError, or a record that keeps every byte', () => {
-  const wires = SAMPLES.map((line) => encodeRecord({ ...parseRecord(line), name: '.' }))
+  const wires = SAMPLES.map((line) => encodeRecord({ ...parseRecord(line, QUIET), name: '.' }))
   const makeRecord = (random) => {
     const wire = wires[random(wires.length)]
     const bytes = Buffer.concat([

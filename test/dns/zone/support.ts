@@ -19,10 +19,12 @@ export function publicZones() {
   })
 }
 
+export const QUIET = { onWarning() {} }
+
 /** Printed records, with spaces for tabs. */
 export const show = (records) => records.map((record) => formatRecord(record).replaceAll('\t', ' '))
 
-export const linesOf = (zone, options?) => show(parseZone(zone, { origin: 'example.', ...options }))
+export const linesOf = (zone, options?) => show(parseZone(zone, { origin: 'example.', ...QUIET, ...options }))
 
 /** The error that `action` throws. */
 export function errorOf(action) {

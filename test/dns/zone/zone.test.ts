@@ -46,8 +46,8 @@ test('class and TTL come in either order and any case, and the class carries ove
 test('with no origin, an absolute SOA owner serves, and nothing is guessed', () => {
   const none = { origin: undefined }
   expect(linesOf('Org. SOA ns @ 1 2 3 4 5\nwww NS @', none)).toEqual([
-    'Org. 3600 IN SOA ns.Org. Org. 1 2 3 4 5',
-    'www.Org. 3600 IN NS Org.',
+    'Org. 5 IN SOA ns.Org. Org. 1 2 3 4 5',
+    'www.Org. 5 IN NS Org.',
   ])
   expect(owners('org. SOA ns @ 1 2 3 4 5\nwww NS @')).toEqual(['org.', 'www.example.'])
   for (const zone of ['@ SOA a. b. 1 2 3 4 5', 'a. NS b', '$ORIGIN a'])

@@ -69,6 +69,19 @@ export const optionalBase64: Field<Buffer> = {
   print: (value) => value.toString('base64'),
 }
 
+/** Data that is `-` when there is none. */
+export const base64OrDash: Field<Buffer> = {
+  ...opaque,
+  parse(words) {
+    const word = takeRest(words)
+    return parseBase64(word === '-' ? '' : word)
+  },
+  print: (value) => (value.length === 0 ? '-' : value.toString('base64')),
+}
+
+/** A fingerprint, which text may leave out. */
+export const optionalHex: Field<Buffer> = { ...hex, parse: (words) => parseHex(words.takeRest()) }
+
 /** An NSAP address: `0x` and hex, with dots anywhere (RFC 1706). */
 export const nsap: Field<Buffer> = {
   ...opaque,

@@ -1,10 +1,11 @@
 // Fields that hold a type, or a set of types or ports.
 import type { RopeReader } from '../../../index.js'
 import { TYPES, type TypeName, typeCode, typeName } from '../codes.js'
-import { badWord, malformed } from '../errors.js'
+import { badValue, badWord, malformed } from '../errors.js'
 import { isDigit } from '../escapes.js'
 import { checkList, type Field, NO_SIBLINGS, sizeLeft } from './field.js'
-import { parseInteger, servicePort } from './numbers.js'
+import { parseInteger } from './numbers.js'
+import { servicePort } from './well-known.js'
 
 const WINDOW_SIZE = 32
 const MAX_PORT_BITMAP_SIZE = 8192
@@ -82,6 +83,30 @@ export const typeBitmap: Field<TypeName[]> = {
       rope.writeUInt8(window).writeUInt8(bitmap.length).writeBytes(bitmap)
     }
   },
+}
+
+function shortBitmapTypes(codes: number[]): TypeName[] {
+  const outside = codes.find((code) => code < 1 || code > 127)
+  if (outside !== undefined) throw badValue(typeName(outside), 'one of the types from 1 to 127')
+  return ascending(codes).map(typeName)
+}
+
+/** The types of an NXT record, as the single bitmap of RFC 2535 section 5.2. */
+export const shortTypeBitmap: Field<TypeName[]> = {
+  ...typeBitmap,
+  check: (value) => shortBitmapTypes(checkList(value, (type) => typeCode(type as string))),
+  parse(words) {
+    const codes: number[] = []
+    while (words.left > 0) codes.push(typeCode(recordType.parse(words, NO_SIBLINGS)))
+    return shortBitmapTypes(codes)
+  },
+  read(reader, end) {
+    const size = sizeLeft(reader, end)
+    if (size > 16 || (size > 0 && reader.peekUInt8(size - 1) === 0))
+      throw malformed('a type bitmap is too long or padded', reader.readPosition)
+    return shortBitmapTypes(readBits(reader, size, 0, []))
+  },
+  write: (rope, types) => rope.writeBytes(bitmapOf(types.map(typeCode))),
 }
 
 /** The ports of a WKS record. */

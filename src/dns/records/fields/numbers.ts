@@ -52,14 +52,17 @@ export const uint32 = unsigned(MAX_UINT32, {
   write: (rope, value) => rope.writeUInt32BE(value),
 })
 
-/** A number that text may also give by name, in any case. */
-function named(base: Field<number>, what: string, mnemonics: Record<string, number>): Field<number> {
-  const codes = new Map(Object.entries(mnemonics))
+type Mnemonics = Iterable<[name: string, code: number]>
+
+/** A number that text may also give by name, in any case. The names are not gone through until one is needed. */
+export function named(base: Field<number>, what: string, mnemonics: Mnemonics): Field<number> {
+  let codes: Map<string, number> | undefined
   return {
     ...base,
     parse(words, siblings) {
       if (words.left === 0 || isDigit(words.peek().charCodeAt(0))) return base.parse(words, siblings)
       const word = words.take()
+      codes ??= new Map(mnemonics)
       const code = codes.get(word.toUpperCase())
       if (code === undefined) throw badWord(word, `a number or the name of ${what}`)
       return code
@@ -68,40 +71,79 @@ function named(base: Field<number>, what: string, mnemonics: Record<string, numb
 }
 
 // biome-ignore format: a table
-export const algorithm = named(uint8, 'an algorithm', {
+export const algorithm = named(uint8, 'an algorithm', Object.entries({
   DELETE: 0, RSAMD5: 1, DH: 2, DSA: 3, ECC: 4, RSASHA1: 5, 'DSA-NSEC3-SHA1': 6, NSEC3DSA: 6,
   'RSASHA1-NSEC3-SHA1': 7, NSEC3RSASHA1: 7, RSASHA256: 8, RSASHA512: 10, 'ECC-GOST': 12, ECCGOST: 12,
-  ECDSAP256SHA256: 13, ECDSAP384SHA384: 14, ED25519: 15, ED448: 16, SM2SM3: 17, 'ECC-GOST12': 23,
-  INDIRECT: 252, PRIVATEDNS: 253, PRIVATEOID: 254,
-})
+  ECDSAP256SHA256: 13, ECDSAP384SHA384: 14, ECDSA256: 13, ECDSA384: 14, ED25519: 15, ED448: 16,
+  SM2SM3: 17, 'ECC-GOST12': 23, INDIRECT: 252, PRIVATEDNS: 253, PRIVATEOID: 254,
+}))
 
 // biome-ignore format: a table
-export const digestType = named(uint8, 'a digest type', {
+export const digestType = named(uint8, 'a digest type', Object.entries({
   'SHA-1': 1, SHA1: 1, 'SHA-256': 2, SHA256: 2, GOST: 3, 'SHA-384': 4, SHA384: 4,
-})
+}))
 
-export const keyProtocol = named(uint8, 'a protocol', {
-  NONE: 0,
-  TLS: 1,
-  EMAIL: 2,
-  DNSSEC: 3,
-  IPSEC: 4,
-  ALL: 255,
-})
-export const ipProtocol = named(uint8, 'a protocol', { TCP: 6, UDP: 17 })
+export const keyProtocol = named(
+  uint8,
+  'a protocol',
+  Object.entries({
+    NONE: 0,
+    TLS: 1,
+    EMAIL: 2,
+    DNSSEC: 3,
+    IPSEC: 4,
+    ALL: 255,
+  }),
+)
 
-// RFC 7218.
+// RFC 2535 section 3.1.2, in BIND's words.
 // biome-ignore format: a table
-export const certificateUsage = named(uint8, 'a usage', {
-  'PKIX-TA': 0, 'PKIX-EE': 1, 'DANE-TA': 2, 'DANE-EE': 3, PRIVCERT: 255,
-})
-export const selector = named(uint8, 'a selector', { CERT: 0, SPKI: 1, PRIVSEL: 255 })
-export const matchingType = named(uint8, 'a matching type', {
-  FULL: 0,
-  'SHA2-256': 1,
-  'SHA2-512': 2,
-  PRIVMATCH: 255,
-})
+const KEY_FLAGS = new Map([
+  ...Object.entries({
+    NOAUTH: 0x8000, NOCONF: 0x4000, NOKEY: 0xc000, FLAG2: 0x2000, EXTEND: 0x1000, FLAG4: 0x800, FLAG5: 0x400,
+    USER: 0, ZONE: 0x100, HOST: 0x200, NTYP3: 0x300, FLAG8: 0x80, FLAG9: 0x40, FLAG10: 0x20, FLAG11: 0x10, KSK: 1,
+  }),
+  ...Array.from({ length: 16 }, (_, strength) => [`SIG${strength}`, strength] as const),
+])
+
+/** A key's flags: a number, in decimal or hex, or names such as `ZONE|KSK`. */
+export const keyFlags: Field<number> = {
+  ...uint16,
+  parse(words) {
+    const word = words.take()
+    if (/^0x[\da-f]{1,4}$/i.test(word)) return Number(word)
+    if (isDigit(word.charCodeAt(0))) return parseInteger(word, 0xffff)
+    let flags = 0
+    for (const name of word.toUpperCase().split('|')) {
+      const bits = KEY_FLAGS.get(name)
+      if (bits === undefined) throw badWord(word, 'a number, or flags such as ZONE|KSK')
+      flags |= bits
+    }
+    return flags
+  },
+}
+
+/** The names of RFC 7218 for the three numbers of a TLSA record, in the order of their codes. */
+export const TLSA_NAMES = {
+  usage: ['PKIX-TA', 'PKIX-EE', 'DANE-TA', 'DANE-EE'],
+  selector: ['Cert', 'SPKI'],
+  matchingType: ['Full', 'SHA2-256', 'SHA2-512'],
+} as const
+
+function tlsaField(what: string, names: readonly string[], forPrivateUse: string): Field<number> {
+  const mnemonics = names.map((name, code): [string, number] => [name.toUpperCase(), code])
+  return named(uint8, what, [...mnemonics, [forPrivateUse, 255]])
+}
+
+export const certificateUsage = tlsaField('a usage', TLSA_NAMES.usage, 'PRIVCERT')
+export const selector = tlsaField('a selector', TLSA_NAMES.selector, 'PRIVSEL')
+export const matchingType = tlsaField('a matching type', TLSA_NAMES.matchingType, 'PRIVMATCH')
+
+/** How a DSYNC record's target is told (RFC 9859). */
+export const syncScheme: Field<number> = {
+  ...named(uint8, 'a scheme', [['NOTIFY', 1]]),
+  print: (value) => (value === 1 ? 'NOTIFY' : `${value}`),
+}
 
 // biome-ignore format: a table
 const CERTIFICATE_TYPES = {
@@ -109,18 +151,9 @@ const CERTIFICATE_TYPES = {
 }
 
 export const certificateType: Field<number> = {
-  ...named(uint16, 'a certificate type', CERTIFICATE_TYPES),
+  ...named(uint16, 'a certificate type', Object.entries(CERTIFICATE_TYPES)),
   print: (value) => Object.entries(CERTIFICATE_TYPES).find(([, code]) => code === value)?.[0] ?? `${value}`,
 }
-
-// biome-ignore format: a table
-export const servicePort = named(uint16, 'a well-known service', {
-  ECHO: 7, DISCARD: 9, SYSTAT: 11, DAYTIME: 13, NETSTAT: 15, QOTD: 17, CHARGEN: 19, 'FTP-DATA': 20, FTP: 21,
-  SSH: 22, TELNET: 23, SMTP: 25, TIME: 37, NAMESERVER: 42, WHOIS: 43, DOMAIN: 53, BOOTPS: 67, BOOTPC: 68,
-  TFTP: 69, GOPHER: 70, FINGER: 79, HTTP: 80, WWW: 80, KERBEROS: 88, HOSTNAMES: 101, POP3: 110, SUNRPC: 111,
-  AUTH: 113, SFTP: 115, 'UUCP-PATH': 117, NNTP: 119, NTP: 123, IMAP: 143, SNMP: 161, LDAP: 389, HTTPS: 443,
-  SUBMISSIONS: 465, SYSLOG: 514, SUBMISSION: 587, LDAPS: 636, IMAPS: 993, POP3S: 995,
-})
 
 const UNIT_SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 }
 

@@ -1,6 +1,6 @@
 // Fields that belong to one type each.
 import { readOwnBytes } from '../../own-bytes.js'
-import { badRecord, badWord, malformed } from '../errors.js'
+import { badRecord, badValue, badWord, malformed } from '../errors.js'
 import { ipv4, ipv6 } from './addresses.js'
 import { base64, checkBytes, hex, opaque, parseBase64, parseHex } from './binary.js'
 import { dependent, type Field, NO_SIBLINGS, repeated, struct } from './field.js'
@@ -10,7 +10,7 @@ import { checkInteger, parseInteger, uint8, uint16 } from './numbers.js'
 const noGateway: Field<string> = {
   blank: '.',
   check(value) {
-    if (value !== '.') throw badWord(String(value), "'.', as gateway type 0 requires")
+    if (value !== '.') throw badWord(String(value), "'.', as type 0 requires")
     return value
   },
   parse: (words) => noGateway.check(words.take(), NO_SIBLINGS),
@@ -34,6 +34,34 @@ export const gatewayType: Field<number> = {
 }
 
 export const gateway = dependent('.', (siblings) => GATEWAYS[siblings.gatewayType as number])
+
+const DISCOVERY_OPTIONAL = 0x80
+
+const bit: Field<boolean> = {
+  blank: false,
+  check(value) {
+    if (typeof value !== 'boolean') throw badValue(value, 'true or false')
+    return value
+  },
+  parse: (words) => parseInteger(words.take(), 1) === 1,
+  print: (value) => (value ? '1' : '0'),
+  // It is the top bit of the byte that the next field reads and writes.
+  read: (reader) => reader.peekUInt8() >= DISCOVERY_OPTIONAL,
+  write: () => undefined,
+}
+
+/** The AMTRELAY record (RFC 8777), whose relay is of the same kinds as a gateway. */
+export const multicastRelay = struct({
+  precedence: uint8,
+  discoveryOptional: bit,
+  relayType: {
+    ...gatewayType,
+    read: (reader) => checkInteger(reader.readUInt8() & ~DISCOVERY_OPTIONAL, GATEWAYS.length - 1),
+    write: (rope, type, _names, { discoveryOptional }) =>
+      rope.writeUInt8(discoveryOptional ? type | DISCOVERY_OPTIONAL : type),
+  } satisfies Field<number> as Field<number>,
+  relay: dependent('.', (siblings) => GATEWAYS[siblings.relayType as number]),
+})
 
 const servers = repeated(name)
 
