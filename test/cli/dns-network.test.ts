@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { certificateMaker } from '../dns/support/certificates.js'
 import { startNsd } from '../dns/support/nsd.js'
 import { records, scriptedServer } from '../dns/support/peers.js'
+import { KEY, keyFileText } from '../dns/tsig/support.js'
 import { findProgram, ROOT, tempDir } from '../support/common.js'
 
 const nsd = findProgram('nsd')
@@ -34,10 +35,18 @@ a.test.\t60\tIN\tMX\t20 c.a.test.
 a.test.\t60\tIN\tMX\t20 b.a.test.
 www.a.test.\t60\tIN\tCNAME\ta.test.
 ${Array.from({ length: 600 }, (_, i) => `h${i}.a.test.\t60\tIN\tTXT\t"\\027[0m"\n`).join('')}`
+  const KEYED = '@ 60 SOA ns admin 1 2 3 4 5\nchild NS ns.other.\nout CNAME a.other.\nbad TLSA 3 1 1 ab\n'
   const line = ZONE.split(/(?<=\n)/)
   let server
   beforeAll(async () => {
-    server = await startNsd(nsd, [{ name: 'a.test', text: ZONE }])
+    server = await startNsd(
+      nsd,
+      [
+        { name: 'a.test', text: ZONE },
+        { name: 'keyed.test', text: KEYED, transfer: [KEY.name] },
+      ],
+      [KEY],
+    )
   })
   afterAll(() => server?.stop())
 
@@ -60,10 +69,41 @@ ${Array.from({ length: 600 }, (_, i) => `h${i}.a.test.\t60\tIN\tTXT\t"\\027[0m"\
     ['mx h1.a.test', /h1.a.test has no MX records/],
     ['mx missing.a.test', /NXDOMAIN/],
     ['query a.test AAAA', /no AAAA records/],
+    ['query a.test resinfo', /no resinfo records/],
+    ['query a.child.keyed.test A', /referred the query to .*child.keyed.test. \(ns.other.\)/],
+    ['mx out.keyed.test', /referred the query to .*a.other./],
     ['query b.test A', /REFUSED/],
     ['axfr b.test', /NOTAUTH/],
   ])('%s exits with 1', async (command, message) => {
     expect(await askAt(server.port, command)).toEqual(failure(1, message))
+  })
+
+  test('a key from a file opens a transfer, and its secret is never printed', async () => {
+    const file = join(tempDir(), 'keys')
+    writeFileSync(file, keyFileText(KEY) + keyFileText({ ...KEY, name: 'unknown' }))
+    const results = await Promise.all(
+      [
+        `axfr keyed.test -k ${file} --key-name ${KEY.name}`,
+        `query out.keyed.test A --key-file ${file} --key-name ${KEY.name}`,
+        `axfr keyed.test -k ${file} --key-name unknown`,
+        `axfr keyed.test -k hmac-sha256:${KEY.name}:${KEY.secret}`,
+      ].map((command) => askAt(server.port, command)),
+    )
+    expect(results).toEqual([
+      {
+        status: 0,
+        stdout: expect.stringMatching(/^(.*\n){4}$/),
+        stderr: expect.stringMatching(/warning: bad.* TLSA/),
+      },
+      {
+        status: 0,
+        stdout: expect.stringContaining('CNAME'),
+        stderr: expect.stringMatching(/warning: .* referred/),
+      },
+      failure(1, /ERR_TSIG_KEY/),
+      failure(1, /ENOENT/),
+    ])
+    expect(JSON.stringify(results)).not.toContain(KEY.secret.slice(0, 8))
   })
 
   test('a resolv.conf file gives the server and the search list', async () => {
@@ -89,6 +129,7 @@ test.each([
   ['query a', /TYPE is missing/],
   ['query a NOPE', /not a record type/],
   ['query a axfr', /dns axfr/],
+  ['mx a --key-name b', /needs --key-file/],
   ['mx a..b', /empty label/],
   ['mx a --timeout soon', /--timeout/],
   ['mx a --server 127.0.0', /IP address/],

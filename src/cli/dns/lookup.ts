@@ -1,23 +1,33 @@
 // The commands that talk to a server: mx, query and axfr.
+
+import { codeOf } from '../../base/errors.js'
 import {
   className,
   type DnsRecord,
   formatRecord,
   parseName,
   RcodeError,
+  ReferralError,
   Resolver,
   readResolvConf,
+  readTsigKey,
   sortRecords,
+  type TsigKey,
   typeName,
 } from '../../dns/index.js'
+import { flawOf } from '../../dns/records/flaws.js'
+import { referralIn } from '../../dns/resolver/referral.js'
+import { RopeError } from '../../index.js'
 import { type Command, integerArgument, parseCommand, print, usageError, warn } from '../command.js'
-import { argument } from './usage.js'
+import { argument, printWarning } from './usage.js'
 
 const SERVER_HELP = `
       --server ADDRESS    the IP address of a server; may be repeated
       --port N            its port (default 53)
       --resolv-conf FILE  servers, search list and options (without --server: /etc/resolv.conf)
-      --timeout SECONDS   how long to wait for a response (default 5)`
+      --timeout SECONDS   how long to wait for a response (default 5)
+  -k, --key-file FILE     sign and verify with the TSIG key in FILE, in BIND's syntax
+      --key-name NAME     which key, if the file has several`
 
 const QUERY_HELP = `${SERVER_HELP}
       --attempts N        how many times to ask each server (default 2)
@@ -28,6 +38,8 @@ const SERVER_OPTIONS = {
   port: { type: 'string' },
   'resolv-conf': { type: 'string' },
   timeout: { type: 'string' },
+  'key-file': { type: 'string', short: 'k' },
+  'key-name': { type: 'string' },
 } as const
 
 const QUERY_OPTIONS = { ...SERVER_OPTIONS, attempts: { type: 'string' }, tcp: { type: 'boolean' } } as const
@@ -42,6 +54,18 @@ function milliseconds(seconds: string): number {
   throw usageError(`--timeout must be from 0.001 to 86400 seconds, not '${seconds}'`)
 }
 
+async function keyFrom(path: string | undefined, name: string | undefined): Promise<TsigKey | undefined> {
+  if (path === undefined && name !== undefined) throw usageError('--key-name needs --key-file')
+  if (name !== undefined) argument(() => parseName(name))
+  try {
+    return path === undefined ? undefined : await readTsigKey(path, name)
+  } catch (error) {
+    if (error instanceof RopeError) throw error
+    // The system's message has the path, which is the secret if the key itself was given in its place.
+    throw new RopeError('ERR_DNS_CONFIG', `the file that --key-file names cannot be read: ${codeOf(error)}`)
+  }
+}
+
 /** Flags override the file. With --server, only a file that is named is read. */
 async function resolverFor({
   server,
@@ -50,6 +74,8 @@ async function resolverFor({
   attempts,
   tcp,
   'resolv-conf': path,
+  'key-file': keyFile,
+  'key-name': keyName,
 }: Flags): Promise<Resolver> {
   const given = {
     ...(server !== undefined && { servers: server }),
@@ -59,13 +85,17 @@ async function resolverFor({
     ...(tcp && { tcp }),
   }
   const file = server === undefined || path !== undefined ? await readResolvConf(path) : { servers: [] }
-  const options = { ...file, ...given }
+  const options = { ...file, ...given, key: await keyFrom(keyFile, keyName) }
   if (options.servers.length === 0)
     throw usageError(`${path ?? 'resolv.conf'} has no nameserver line: give --server`)
   return argument(() => new Resolver(options))
 }
 
 function printRecords(records: DnsRecord[]): Promise<void> {
+  for (const record of records) {
+    const flaw = flawOf(record)
+    if (flaw !== undefined) printWarning({ message: `${record.name} ${record.type}: ${flaw}` })
+  }
   return print(records.map((record) => `${formatRecord(record)}\n`).join(''))
 }
 
@@ -105,14 +135,22 @@ ${QUERY_HELP}
     const { values: flags, positionals } = parseCommand(args, options, ['NAME', 'TYPE'])
     const [name, typeText] = positionals
     argument(() => parseName(name))
-    const type = argument(() => typeName(/^\d+$/.test(typeText) ? Number(typeText) : typeText))
+    const isNumber = /^\d+$/.test(typeText)
+    const type = argument(() => typeName(isNumber ? Number(typeText) : typeText))
+    const typed = isNumber ? type : typeText
     if (type === 'AXFR' || type === 'IXFR') throw usageError("to transfer a zone, use 'ropebuf dns axfr'")
     const asked = { class: argument(() => className(flags.class ?? 'IN')), dnssecOk: flags.dnssec }
     const response = await (await resolverFor(flags)).query(name, type, asked)
-    if (response.rcode === 'NOERROR') return printAnswers(response.answers, name, type)
+    const referral = referralIn(response)
+    if (referral !== undefined) {
+      const error = new ReferralError(`${name} ${typed}`, referral, response)
+      if (response.answers.length === 0) throw error
+      printWarning(error)
+    }
+    if (response.rcode === 'NOERROR') return printAnswers(response.answers, name, typed)
     // An alias may lead to a name that does not exist.
     await printRecords(response.answers)
-    throw new RcodeError(`${name} ${type}`, response)
+    throw new RcodeError(`${name} ${typed}`, response)
   },
 }
 

@@ -79,7 +79,23 @@ function messageOf(id: number, bits: number, questions: Question[]): DnsMessage 
   }
 }
 
-function readMessage(reader: RopeReader, names: NameDecompressor, withRecords: boolean): DnsMessage {
+/** How much of its input a message is: only the start of one, all of it, or all but some padding. */
+type Extent = 'head' | 'exact' | 'padded'
+
+/** A message's last additional record, which is where a signature would be, and its offset. */
+export interface LastRecord {
+  start: number
+  /** Undefined if there is none, or if it is the OPT record. */
+  record: DnsRecord | undefined
+}
+
+function readMessage(
+  reader: RopeReader,
+  names: NameDecompressor,
+  extent: Extent,
+  last?: LastRecord,
+): DnsMessage {
+  const withRecords = extent !== 'head'
   const start = reader.readPosition
   const size = reader.length
   if (size < HEADER_SIZE || size > MAX_MESSAGE_SIZE)
@@ -97,15 +113,24 @@ function readMessage(reader: RopeReader, names: NameDecompressor, withRecords: b
   if (!withRecords) return message
   readSection(reader, names, answers, message, message.answers)
   readSection(reader, names, authorities, message, message.authorities)
-  readSection(reader, names, additionals, message, message.additionals)
-  if (reader.length > 0) throw malformed('bytes follow the last record', reader.readPosition)
+  if (last === undefined || additionals === 0)
+    readSection(reader, names, additionals, message, message.additionals)
+  else {
+    readSection(reader, names, additionals - 1, message, message.additionals)
+    last.start = reader.readPosition - start
+    const index = message.additionals.length
+    readSection(reader, names, 1, message, message.additionals)
+    last.record = message.additionals.at(index)
+  }
+  if (extent === 'exact' && reader.length > 0)
+    throw malformed('bytes follow the last record', reader.readPosition)
   return message
 }
 
-function decode(reader: RopeReader, withRecords: boolean): DnsMessage {
+function decode(reader: RopeReader, extent: Extent, last?: LastRecord): DnsMessage {
   const names = new NameDecompressor(reader)
   try {
-    return readMessage(reader, names, withRecords)
+    return readMessage(reader, names, extent, last)
   } catch (error) {
     throw asMalformed(error)
   } finally {
@@ -118,12 +143,12 @@ const stage = new Rope()
 const LARGEST_COPY = 4096
 
 function decodeBytes(bytes: Uint8Array): DnsMessage {
-  if (bytes.length > LARGEST_COPY) return decode(Rope.wrap(bytes), true)
+  if (bytes.length > LARGEST_COPY) return decode(Rope.wrap(bytes), 'exact')
   try {
-    return decode(stage.writeBytes(bytes), true)
+    return decode(stage.writeBytes(bytes), 'exact')
   } catch {
     // The stage's positions never restart. This throws the same error, with its position in `bytes`.
-    return decode(Rope.wrap(bytes), true)
+    return decode(Rope.wrap(bytes), 'exact')
   } finally {
     stage.clear()
   }
@@ -131,7 +156,16 @@ function decodeBytes(bytes: Uint8Array): DnsMessage {
 
 /** Only the header and the questions, for a datagram whose records may be cut anywhere. */
 export function decodeHead(bytes: Uint8Array): DnsMessage {
-  return decode(Rope.wrap(bytes), false)
+  return decode(Rope.wrap(bytes), 'head')
+}
+
+/** A server's response, with its last record set apart for a signature's sake. */
+export function decodeResponse(
+  bytes: Uint8Array,
+  mayBePadded: boolean,
+): { message: DnsMessage; last: LastRecord } {
+  const last: LastRecord = { start: 0, record: undefined }
+  return { message: decode(Rope.wrap(bytes), mayBePadded ? 'padded' : 'exact', last), last }
 }
 
 /**
@@ -144,5 +178,5 @@ export function decodeHead(bytes: Uint8Array): DnsMessage {
 export function decodeMessage(source: Uint8Array | RopeReader): DnsMessage {
   if (isBytes(source)) return decodeBytes(source)
   if (!(source instanceof RopeReader)) throw invalidArgument('a message', 'bytes or a reader', source)
-  return source.withLimit(source.length, () => decode(source, true))
+  return source.withLimit(source.length, () => decode(source, 'exact'))
 }

@@ -23,7 +23,7 @@ import {
 const FLAG_NAMES = Object.keys(FLAGS) as (keyof typeof FLAGS)[]
 const SIGNATURE_TYPES = [TYPE_CODES.SIG, typeCode('TSIG')]
 
-function checkSize(size: number): void {
+export function checkSize(size: number): void {
   if (size > MAX_MESSAGE_SIZE)
     throw new RopeError('ERR_TOO_LARGE', `a message cannot be longer than ${MAX_MESSAGE_SIZE} bytes`)
 }

@@ -6,6 +6,7 @@ import { RopeError } from '../../index.js'
 import { DEFAULT_PAYLOAD_SIZE, MAX_MESSAGE_SIZE } from '../messages/message.js'
 import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
+import { type SigningKey, signingKeyOf, type TsigKey } from '../tsig/key.js'
 
 /** Settings for a {@link Resolver}. */
 export interface ResolverOptions {
@@ -29,6 +30,8 @@ export interface ResolverOptions {
   edns?: boolean
   /** The largest UDP response that queries with EDNS allow. Default 1232. */
   payloadSize?: number
+  /** Signs every query and transfer with TSIG, and accepts only responses that are signed with the same key. */
+  key?: TsigKey
 }
 
 export interface Server {
@@ -38,7 +41,10 @@ export interface Server {
   readonly label: string
 }
 
-export type Settings = Required<Omit<ResolverOptions, 'servers' | 'port'>> & { servers: Server[] }
+export type Settings = Required<Omit<ResolverOptions, 'servers' | 'port' | 'key'>> & {
+  servers: Server[]
+  key: SigningKey | undefined
+}
 
 const MAX_TIMER = 2 ** 31 - 1
 const WITH_PORT = /^(?:\[(.*)\]|([\d.]+))(?::(\d+))?$/
@@ -65,6 +71,7 @@ export function settingsOf(options: ResolverOptions): Settings {
     ndots: checkRange('ndots', options.ndots ?? 1, 0, 127),
     timeout: checkRange('timeout', options.timeout ?? 5000, 1, MAX_TIMER),
     attempts: checkRange('attempts', options.attempts ?? 2, 1, 100),
+    key: options.key === undefined ? undefined : signingKeyOf(options.key),
     rotate: checkFlag('rotate', options.rotate),
     tcp: checkFlag('tcp', options.tcp),
     edns: checkFlag('edns', options.edns, true),

@@ -3,10 +3,9 @@ import { invalidArgument, isBytes } from '../../base/checks.js'
 import { Rope, RopeError, Tokenizer } from '../../index.js'
 import { quote } from '../records/errors.js'
 import { parseName } from '../records/name.js'
-import { decodeText, readSmallFile } from '../text-file.js'
+import { MAX_SETTINGS_SIZE, readSettingsFile, settingsText } from '../text-file.js'
 import { checkPort, parseServer, type ResolverOptions } from './options.js'
 
-const MAX_FILE_SIZE = 1024 * 1024
 // Pasted text brings no-break and zero-width spaces, and joined files bring byte-order marks.
 const BLANKS = /[\s\u200b]+/
 
@@ -53,10 +52,8 @@ function applyLine(options: Draft, [keyword, ...values]: string[]): void {
 }
 
 function parse(text: string, fileName: string): ResolverOptions {
-  if (text.includes('\0'))
-    throw configError(`${fileName} is binary, UTF-32, or UTF-16 with no byte-order mark: save it as UTF-8`)
   const options: Draft = { servers: [] }
-  const tokens = new Tokenizer(Rope.from(text), { comments: '#;', maxLength: MAX_FILE_SIZE }).end()
+  const tokens = new Tokenizer(Rope.from(text), { comments: '#;', maxLength: MAX_SETTINGS_SIZE }).end()
   try {
     for (let line = tokens.next('\n'); typeof line === 'string'; line = tokens.next('\n'))
       applyLine(options, line.split(BLANKS).filter(Boolean))
@@ -72,7 +69,7 @@ function parse(text: string, fileName: string): ResolverOptions {
  */
 export function parseResolvConf(source: string | Uint8Array): ResolverOptions {
   if (typeof source !== 'string' && !isBytes(source)) throw invalidArgument('source', 'text or bytes', source)
-  return parse(typeof source === 'string' ? source : decodeText(source), 'resolv.conf')
+  return parse(settingsText(source, 'resolv.conf'), 'resolv.conf')
 }
 
 /**
@@ -82,7 +79,5 @@ export function parseResolvConf(source: string | Uint8Array): ResolverOptions {
  * const resolver = new Resolver({ ...(await readResolvConf()), timeout: 1000 })
  */
 export async function readResolvConf(path: string | URL = '/etc/resolv.conf'): Promise<ResolverOptions> {
-  if (typeof path !== 'string' && !(path instanceof URL))
-    throw invalidArgument('path', 'a string or a URL', path)
-  return parse(decodeText(await readSmallFile(path, MAX_FILE_SIZE)), String(path))
+  return parse(await readSettingsFile(path), String(path))
 }

@@ -2,15 +2,20 @@
 import { checkFlag, checkOptions, invalidArgument } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
 import type { Rcode } from '../messages/codes.js'
-import { encodeMessage } from '../messages/encode.js'
 import type { DnsMessage, MessageInit } from '../messages/message.js'
 import { className, type RecordClass, type RecordType, type TypeName, typeName } from '../records/codes.js'
 import { parseName } from '../records/name.js'
 import type { DnsRecord } from '../records/record.js'
+import { asksForBytes } from '../records/types.js'
+import { asOpaque } from '../records/wire.js'
+import { isTsigError } from '../tsig/exchange.js'
+import { isTsig } from '../tsig/record.js'
+import { followAliases, ONLY_IN_QUESTIONS } from './answers.js'
 import { RcodeError } from './errors.js'
 import { type ResolverOptions, type Server, type Settings, settingsOf, signalOf } from './options.js'
+import { ReferralError, referralIn } from './referral.js'
 import { Request } from './request.js'
-import { candidatesFor, mostTelling, recordsAskedFor } from './search.js'
+import { candidatesFor, mostTelling } from './search.js'
 import { askOverTcp } from './tcp.js'
 import { type TransferOptions, ZoneTransfer } from './transfer.js'
 import { askOverUdp } from './udp.js'
@@ -31,7 +36,6 @@ export interface QueryOptions {
 
 /** These speak of the server, not of the name, so another server may do better. */
 const SERVER_FAULTS: readonly Rcode[] = ['FORMERR', 'SERVFAIL', 'NOTIMP', 'REFUSED']
-const ONLY_IN_QUESTIONS: readonly TypeName[] = ['ANY', 'MAILA', 'MAILB']
 const MAX_PLAIN_DATAGRAM = 512
 
 /**
@@ -52,7 +56,8 @@ export class Resolver {
 
   /**
    * The records of one type that a name, or what it is an alias of, has. There may be none.
-   * Rejects with an {@link RcodeError} for NXDOMAIN or any other rcode but NOERROR, and as {@link query} does.
+   * Rejects with an {@link RcodeError} for NXDOMAIN or any other rcode but NOERROR, with a
+   * {@link ReferralError} if the server only says whom to ask, and as {@link query} does.
    */
   async resolve<Type extends RecordType>(
     name: string,
@@ -62,8 +67,12 @@ export class Resolver {
     if (ONLY_IN_QUESTIONS.includes(typeName(type)))
       throw invalidArgument('type', 'the type of a record', type)
     const response = await this.query(name, type, options)
-    if (response.rcode !== 'NOERROR') throw new RcodeError(`${name} ${typeName(type)}`, response)
-    return recordsAskedFor(response) as DnsRecord<Type>[]
+    const subject = `${name} ${typeof type === 'string' ? type : typeName(type)}`
+    if (response.rcode !== 'NOERROR') throw new RcodeError(subject, response)
+    const referral = referralIn(response)
+    if (referral !== undefined) throw new ReferralError(subject, referral, response)
+    const { records } = followAliases(response)
+    return (asksForBytes(type) ? records.map(asOpaque) : records) as DnsRecord<Type>[]
   }
 
   /**
@@ -90,12 +99,20 @@ export class Resolver {
 
   /**
    * Sends any message but a transfer request, under a random id. If no server gives a response, it rejects with
-   * the last one's failure: ERR_DNS_TIMEOUT, ERR_DNS_CONNECTION or ERR_DNS_BAD_RESPONSE.
+   * the last one's failure: ERR_DNS_TIMEOUT, ERR_DNS_CONNECTION or ERR_DNS_BAD_RESPONSE. With a key, also
+   * ERR_TSIG_KEY, ERR_TSIG_SIGNATURE or ERR_TSIG_TIME.
    */
   async send(message: MessageInit, options: { signal?: AbortSignal } = {}): Promise<DnsMessage> {
     const signal = signalOf(options)
+    const { servers, key } = this.settings
     // Encoding it here keeps a wrong field from being taken for a server's failure.
-    const tcp = encodeMessage(message).length > MAX_PLAIN_DATAGRAM || this.settings.tcp
+    const { bytes } = new Request(servers[0], checkOptions(message, 'a message'), key)
+    const tcp = bytes.length > MAX_PLAIN_DATAGRAM || this.settings.tcp
+    if (key !== undefined && message.additionals?.some(isTsig))
+      throw new RopeError(
+        'ERR_INVALID_ARGUMENT',
+        'the message has a TSIG record, and the resolver would add another',
+      )
     if (message.questions?.some(({ type }) => ['AXFR', 'IXFR'].includes(typeName(type))))
       throw new RopeError('ERR_INVALID_ARGUMENT', 'AXFR and IXFR are not queries: a zone needs a transfer')
     // A server that has responded is not asked again.
@@ -106,12 +123,15 @@ export class Resolver {
       for (const server of waiting) {
         try {
           const response = await this.ask(server, message, tcp, signal)
-          if (!SERVER_FAULTS.includes(response.rcode)) return response
-          refusal = response
+          // A server that was asked to recurse and only refers has not helped, but has said more than one that fails.
+          const isReferral = message.recursionDesired && referralIn(response) !== undefined
+          if (!isReferral && !SERVER_FAULTS.includes(response.rcode)) return response
+          if (refusal?.rcode !== 'NOERROR') refusal = response
           waiting.delete(server)
         } catch (error) {
           signal?.throwIfAborted()
-          failure = error
+          // A wrong key says more than a later server's silence.
+          if (!isTsigError(failure)) failure = error
         }
       }
     }
@@ -126,7 +146,7 @@ export class Resolver {
   transfer(zone: string, options: TransferOptions = {}): ZoneTransfer {
     const signal = signalOf(options)
     const question = { name: parseName(zone), type: 'AXFR', class: className(options.class ?? 'IN') } as const
-    return new ZoneTransfer(question, this.serversInTurn(), this.settings.timeout, signal)
+    return new ZoneTransfer(question, { ...this.settings, servers: this.serversInTurn() }, signal)
   }
 
   private serversInTurn(): Server[] {
@@ -142,7 +162,11 @@ export class Resolver {
     signal?: AbortSignal,
   ): Promise<DnsMessage> {
     const askOver = tcp ? askOverTcp : askOverUdp
-    const response = await askOver(new Request(server, message), this.settings.timeout, signal)
+    const response = await askOver(
+      new Request(server, message, this.settings.key),
+      this.settings.timeout,
+      signal,
+    )
     if (response.truncated) return this.ask(server, message, true, signal)
     // The answer of a server that predates EDNS (RFC 6891 section 7). DNSSEC records cannot be had without it.
     const lacksEdns = response.edns === undefined && ['FORMERR', 'NOTIMP'].includes(response.rcode)

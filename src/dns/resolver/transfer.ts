@@ -5,8 +5,9 @@ import type { DnsMessage, Question } from '../messages/message.js'
 import type { RecordClass } from '../records/codes.js'
 import { compareNames, compareRecords } from '../records/order.js'
 import type { DnsRecord } from '../records/record.js'
+import { isTsigError } from '../tsig/exchange.js'
 import { badResponse, RcodeError } from './errors.js'
-import type { Server } from './options.js'
+import type { Settings } from './options.js'
 import { Request } from './request.js'
 import { TcpExchange } from './tcp.js'
 
@@ -18,33 +19,36 @@ export interface TransferOptions {
   signal?: AbortSignal
 }
 
+const isRefusal = (error: unknown): boolean => error instanceof RcodeError || isTsigError(error)
+
 /**
  * The records of a zone as they arrive, the SOA record first and only once. A slow loop slows the server down.
  * The iteration ends normally only when the whole zone has come. Otherwise it throws, and goes on throwing:
- * ERR_DNS_RCODE, ERR_DNS_TIMEOUT, ERR_DNS_CONNECTION, ERR_DNS_BAD_RESPONSE, or the reason of an abort.
+ * ERR_DNS_RCODE, ERR_DNS_TIMEOUT, ERR_DNS_CONNECTION, ERR_DNS_BAD_RESPONSE, an ERR_TSIG_ code, or the reason of
+ * an abort. With a key, no record is given until a signature has covered it.
  *
  * @example
  * for await (const record of resolver.transfer('example.com')) console.log(formatRecord(record))
  */
 export class ZoneTransfer implements AsyncIterableIterator<DnsRecord> {
   private readonly question: Question
-  private readonly servers: Server[]
-  private readonly timeout: number
+  private readonly settings: Settings
   private readonly signal: AbortSignal | undefined
   private exchange: TcpExchange | undefined
   private message: DnsMessage | undefined
   private opening: DnsRecord | undefined
   private hasClosed = false
-  /** The records of the last message that are still to be given, the next one last. */
+  /** The records of messages that wait for a signature, in their order. */
+  private unverified: DnsRecord[][] = []
+  /** The records that are still to be given, the next one last. */
   private pending: DnsRecord[] = []
   private filling: Promise<void> | undefined
   private failure: { reason: unknown } | undefined
 
   /** @internal */
-  constructor(question: Question, servers: Server[], timeout: number, signal: AbortSignal | undefined) {
+  constructor(question: Question, settings: Settings, signal: AbortSignal | undefined) {
     this.question = question
-    this.servers = servers
-    this.timeout = timeout
+    this.settings = settings
     this.signal = signal
   }
 
@@ -53,7 +57,7 @@ export class ZoneTransfer implements AsyncIterableIterator<DnsRecord> {
     return this.hasClosed && this.pending.length === 0
   }
 
-  /** The latest message from the server, a refusal included. */
+  /** The latest message from the server, a refusal included. With a key, the latest that is verified. */
   get lastMessage(): DnsMessage | undefined {
     return this.message
   }
@@ -104,15 +108,15 @@ export class ZoneTransfer implements AsyncIterableIterator<DnsRecord> {
   private async start(): Promise<void> {
     this.signal?.addEventListener('abort', this.onAbort)
     let failure: unknown
-    for (const server of this.servers) {
-      this.exchange = new TcpExchange(new Request(server, { questions: [this.question] }))
+    for (const server of this.settings.servers) {
+      this.exchange = new TcpExchange(new Request(server, { questions: [this.question] }, this.settings.key))
       try {
         return await this.receive(this.exchange)
       } catch (error) {
         if (this.failure !== undefined) return
         this.exchange.close()
         // A refusal says more than a later server's silence.
-        if (error instanceof RcodeError || !(failure instanceof RcodeError)) failure = error
+        if (isRefusal(error) || !isRefusal(failure)) failure = error
       }
     }
     throw failure
@@ -120,18 +124,22 @@ export class ZoneTransfer implements AsyncIterableIterator<DnsRecord> {
 
   /** Messages without records do not put off the time-out. */
   private receive(exchange: TcpExchange): Promise<void> {
-    return exchange.within(this.timeout, async () => {
-      while (this.pending.length === 0 && !this.hasClosed) {
+    const { request } = exchange
+    return exchange.within(this.settings.timeout, async () => {
+      for (let hasRecords = false; !hasRecords && this.pending.length === 0; ) {
         const bytes = await exchange.next()
         if (this.failure !== undefined) return
-        this.message = exchange.request.accept(bytes, true)
-        this.take(this.message, exchange.request.server)
+        const message = request.acceptPart(bytes)
+        if (request.isVerified) this.message = message
+        this.take(message, request)
+        hasRecords = message.answers.length > 0
       }
     })
   }
 
   /** Checks a whole message before it takes any record of it. */
-  private take(message: DnsMessage, server: Server): void {
+  private take(message: DnsMessage, request: Request): void {
+    const { server } = request
     const { answers } = message
     const { name } = this.question
     if (message.rcode !== 'NOERROR') throw new RcodeError(`${name} AXFR`, message)
@@ -150,13 +158,16 @@ export class ZoneTransfer implements AsyncIterableIterator<DnsRecord> {
       throw badResponse(server, 'goes on after the closing SOA record')
     // A copy, since the caller may change the record that it gets.
     this.opening ??= structuredClone(opening)
-    this.pending = answers.slice(0, end >= 0 ? end : undefined).reverse()
+    if (end >= 0) request.checkEnd()
+    this.unverified.push(answers.slice(0, end >= 0 ? end : undefined))
+    if (request.isVerified) this.pending = this.unverified.splice(0).flat().reverse()
     this.hasClosed = end >= 0
     if (this.hasClosed) this.release()
   }
 
   private fail(reason: unknown): void {
     this.failure ??= { reason }
+    this.unverified = []
     this.release()
   }
 

@@ -1,4 +1,4 @@
-import { formatRecord, parseZone, Resolver, sortRecords } from 'ropebuf/dns'
+import { formatRecord, parseZone, ReferralError, Resolver, sortRecords } from 'ropebuf/dns'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { findProgram } from '../../support/common.js'
 import { startNsd } from '../support/nsd.js'
@@ -17,6 +17,12 @@ _sip._tcp SRV 1 2 5060 mail
 @ HTTPS 1 . alpn=h2 port=8443
 odd\\.\\000 TYPE65280 \\# 2 abcd
 ${lines(100, (i) => `many TXT "${i} ${'x'.repeat(200)}"`)}`
+const PARENT = `${head('parent.test')}child NS ns.child
+child NS ns.other.
+into CNAME a.child
+out CNAME a.other.
+here CNAME @
+`
 const DATA = [
   (i) => `A 10.0.${(i >> 8) & 255}.${i & 255}`,
   (i) => `MX ${i % 100} h${i - 1}`,
@@ -32,7 +38,8 @@ describe.skipIf(!nsd)('against nsd', () => {
     server = await startNsd(nsd, [
       { name: 'small.test', text: SMALL },
       { name: 'large.test', text: LARGE },
-      { name: 'private.test', text: head('private.test'), transfer: false },
+      { name: 'parent.test', text: PARENT },
+      { name: 'private.test', text: head('private.test'), transfer: [] },
     ])
   })
   afterAll(() => server?.stop())
@@ -61,6 +68,32 @@ describe.skipIf(!nsd)('against nsd', () => {
     expect(await searching.resolve('www', 'AAAA')).toEqual(records('mail.small.test. 60 AAAA 2001:db8::25'))
     expect(await searching.resolve('mail', 'TXT')).toEqual([])
     expect((await failureOf(searching.resolve('missing', 'A'))).rcode).toBe('NXDOMAIN')
+  })
+
+  test.each([
+    ['child', 'child.parent.test.', 'child.parent.test.'],
+    ['a.b.child', 'a.b.child.parent.test.', 'child.parent.test.'],
+    ['into', 'a.child.parent.test.', 'child.parent.test.'],
+    ['out', 'a.other.', undefined],
+  ])('a query for %s is referred to %s', async (name, target, zone) => {
+    const servers = zone ? ['ns.child.parent.test.', 'ns.other.'] : []
+    const error = await failureOf(resolver().resolve(`${name}.parent.test`, 'MX'))
+    expect(error).toBeInstanceOf(ReferralError)
+    expect(error).toMatchObject({
+      code: 'ERR_DNS_REFERRAL',
+      target,
+      zone,
+      servers,
+      response: { rcode: 'NOERROR' },
+    })
+    expect(error.message).toContain(zone ? servers.join(', ') : target)
+  })
+
+  test.each([
+    ['here', 'MX'],
+    ['child', 'DS'],
+  ])('%s has no %s records, which is no referral', async (name, type) => {
+    expect(await resolver().resolve(`${name}.parent.test`, type)).toEqual([])
   })
 
   test.each([true, false])('20 KB of answers arrive after truncation (EDNS: %s)', async (edns) => {

@@ -334,3 +334,72 @@ test('a server that is not a string is a coded error', () => {
       expect.objectContaining({ code: 'ERR_INVALID_ARGUMENT' }),
     )
 })
+
+test.each([false, true])('padding after a response is passed over (TCP: %s)', async (tcp) => {
+  const padded = (query) =>
+    Buffer.concat([responseTo(query, { answers, edns: {} }), Buffer.from('\0\0\xffjunk')])
+  const [resolver] = await setUp([({ query, send }) => send(padded(query))], { tcp })
+  expect(await ask(resolver)).toEqual(answers)
+  expect(() => decodeMessage(padded({ id: 1 }))).toThrow(/bytes follow/)
+})
+
+test('a rare type that is asked for by number comes as bytes', async () => {
+  const [resolver] = await setUp([({ reply }) => reply({ answers: records('a. WALLET b') })])
+  expect((await resolver.resolve('a.', 'WALLET'))[0].data).toEqual({ strings: ['b'] })
+  expect((await resolver.resolve('a.', 'TYPE262'))[0].data).toEqual({ bytes: Buffer.from('\x01b') })
+})
+
+describe('a referral', () => {
+  const [servers, soa, alias] = records(
+    'example. NS ns.test.',
+    'example. SOA a b 1 2 3 4 5',
+    'a.example. CNAME b.test.',
+  )
+  const refer = ({ reply }) => reply({ authorities: [servers] })
+
+  test.each([
+    ['to the root', { authorities: records('. NS a.root.') }, { zone: '.', servers: ['a.root.'] }],
+    ['from a cache', { authorities: [servers], recursionAvailable: true }, { zone: 'example.' }],
+    [
+      'by an alias',
+      { answers: [alias], authorities: [servers], authoritative: true },
+      { target: 'b.test.', servers: [] },
+    ],
+  ])('%s is an error', async (_, fields, expected) => {
+    const [resolver] = await setUp([({ reply }) => reply(fields)])
+    expect(await failureOf(ask(resolver))).toMatchObject({ code: 'ERR_DNS_REFERRAL', ...expected })
+  })
+
+  test.each([
+    ['an SOA record', { authorities: [servers, soa] }],
+    ['authority', { authorities: [servers], authoritative: true }],
+    ['nothing', {}],
+    [
+      'an alias that was followed',
+      {
+        answers: [alias],
+        authorities: [servers],
+        authoritative: true,
+        recursionAvailable: true,
+        recursionDesired: true,
+      },
+    ],
+    ['a loop of aliases', { answers: records('a.example. CNAME a.example.'), authoritative: true }],
+  ])('is not seen in an empty response with %s', async (_, fields) => {
+    const [resolver] = await setUp([({ reply }) => reply(fields)])
+    expect(await ask(resolver)).toEqual([])
+  })
+
+  test('leads to the next server, unless recursion was not asked for', async () => {
+    const [resolver] = await setUp([refer, answer])
+    expect(await ask(resolver)).toEqual(answers)
+    expect((await resolver.query('a.example.', 'A', { recursionDesired: false })).authorities).toEqual([
+      servers,
+    ])
+  })
+
+  test('says more than a later refusal', async () => {
+    const [resolver] = await setUp([refer, rcode('REFUSED')])
+    expect((await failureOf(ask(resolver))).code).toBe('ERR_DNS_REFERRAL')
+  })
+})

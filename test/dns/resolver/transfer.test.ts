@@ -186,3 +186,10 @@ test('a slow loop holds the server back, and does not count towards the time-out
   for await (const _ of transfer) received++
   expect([received, transfer.complete]).toEqual([count, true])
 })
+
+test('bytes after the last record of a message fail a transfer, since they may be records', async () => {
+  const [transfer] = await transferFrom(({ query, send }) =>
+    send(Buffer.concat([responseTo(query, { answers: [soa, soa] }), Buffer.of(0)])),
+  )
+  expect((await failureOf(collect(transfer))).code).toBe('ERR_DNS_BAD_RESPONSE')
+})

@@ -1,7 +1,9 @@
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
+import { lengthPrefixed } from 'ropebuf'
 import { decodeMessage, encodeMessage, parseRecord } from 'ropebuf/dns'
+import { attach } from 'ropebuf/net'
 import { onTestFinished } from 'vitest'
 
 /** A UDP socket and a TCP server on the same free loopback port. */
@@ -48,7 +50,7 @@ export async function scriptedServer(handle = () => {}) {
   const seen = []
   const dispatch = (bytes, send, details) => {
     const query = decodeMessage(bytes)
-    seen.push({ query, send, reply: (fields) => send(responseTo(query, fields)), ...details })
+    seen.push({ bytes, query, send, reply: (fields) => send(responseTo(query, fields)), ...details })
     handle(seen.at(-1))
   }
   udp.on('message', (bytes, from) =>
@@ -83,3 +85,25 @@ export const failureOf = (promise) =>
     () => undefined,
     (error) => error,
   )
+
+/** A server that passes each message to and from the one at `port` through `onRequest` and `onResponse`. */
+export function relay(port, { onRequest = (bytes) => bytes, onResponse = (bytes, _index) => [bytes] }) {
+  return scriptedServer(({ bytes, tcp, send }) => {
+    let count = 0
+    const pass = (response) => {
+      for (const message of onResponse(Buffer.from(response), count++)) send(message)
+    }
+    const request = onRequest(Buffer.from(bytes))
+    if (!tcp) {
+      const socket = createSocket('udp4').on('message', pass)
+      socket.send(request, port, '127.0.0.1')
+      return onTestFinished(() => void socket.close())
+    }
+    const framing = lengthPrefixed({ width: 2 })
+    const connection = attach(connect(port, '127.0.0.1'))
+    connection.onFrames(framing, (frame) => pass(frame.readBytes()))
+    framing.encode(connection.output, request)
+    connection.flush()
+    onTestFinished(() => void connection.destroy())
+  })
+}
