@@ -141,7 +141,7 @@ test.each([
 test.skipIf(!findProgram('openssl'))('tlsa prints the record for certificate files', async () => {
   const make = certificateMaker(tempDir())
   const root = make('root', { ca: true })
-  const leaf = make('leaf', { issuer: root })
+  const leaf = make('a.test', { issuer: root })
   const tlsa = (flags, ...more) =>
     dns('tlsa', 'a.test', '25', '--cert', leaf.file, ...flags.split(' ').filter(Boolean), ...more)
   const printed = (options?) => ({
@@ -151,9 +151,16 @@ test.skipIf(!findProgram('openssl'))('tlsa prints the record for certificate fil
   })
   expect(await tlsa('')).toEqual(printed())
   expect(
-    await tlsa('--usage 0 --selector 0 --matching-type 2 --transport sctp --ttl 5 --trust-store', root.file),
+    await tlsa(
+      '--usage PKIX-TA --selector 0 --matching-type sha2-512 --transport sctp --ttl 5 --trust-store',
+      root.file,
+    ),
   ).toEqual(printed({ usage: 0, selector: 0, matchingType: 2, transport: 'sctp', ttl: 5 }))
-  expect(await tlsa('--usage 2 --index 1 --cert', root.file)).toEqual(printed({ usage: 2, index: 1 }))
+  expect(await tlsa('--usage 2 --index 1 --cert', root.file)).toEqual(failure(1, /server's own certificate/))
+  expect(await tlsa('--usage 2 --host b.test --cert', root.file)).toEqual({
+    ...printed({ usage: 2 }),
+    stderr: expect.stringMatching(/^ropebuf: warning: .* not for the host b.test/),
+  })
   expect((await tlsa('--usage 1')).stderr).toMatch(/not validated/)
   expect(await tlsa('--usage 1 --trust-store', leaf.file)).toEqual(failure(1, /ERR_DANE_NOT_VALID/))
   expect(await tlsa('--cert', leaf.key)).toEqual(failure(1, /\.key holds no certificate/))

@@ -1,8 +1,8 @@
-// Reading X.509 certificates, for DANE.
+// Reading X.509 certificates, and telling who has signed one.
 
 import { X509Certificate } from 'node:crypto'
 import { invalidArgument, isBytes } from '../../base/checks.js'
-import { Rope, RopeError } from '../../index.js'
+import { RopeError } from '../../index.js'
 import { decodeText } from '../text-file.js'
 
 /** Certificates: parsed, as PEM text with one or more, as the bytes of a PEM or DER file, or a list of those. */
@@ -11,7 +11,6 @@ export type Certificates = X509Certificate | string | Uint8Array | readonly Cert
 // Loose, so that a certificate with one damaged marker is still noticed, and the next is not taken for the leaf.
 const PEM_MARKER = /(BEGIN|END)\s(?:X509\s)?CERTIFICATE(?!\sREQUEST)/g
 const DER_SEQUENCE = 0x30
-const DER_VERSION = 0xa0
 
 export function badCertificate(message: string, options?: { cause: unknown }): RopeError {
   return new RopeError('ERR_DANE_CERTIFICATE', message, options)
@@ -28,23 +27,21 @@ export function readCertificates(source: Certificates, what: string): X509Certif
   return readPem(decodeText(source), what)
 }
 
-/** The SubjectPublicKeyInfo as it was signed. Exporting `publicKey` would fail for algorithms that Node lacks. */
-export function publicKeyInfo(certificate: X509Certificate): Buffer {
-  const der = Rope.wrap(certificate.raw)
-  der.skip(measureElement(der).header)
-  der.skip(measureElement(der).header)
-  // An optional version, then the serial number, signature algorithm, issuer, validity and subject.
-  for (let before = der.peekUInt8() === DER_VERSION ? 6 : 5; before > 0; before--)
-    der.skip(measureElement(der).size)
-  return der.readBytes(measureElement(der).size)
+export function subjectOf(certificate: X509Certificate): string {
+  return `'${(certificate.subject ?? '').replaceAll('\n', ', ')}'`
 }
 
-function measureElement(der: Rope): { header: number; size: number } {
-  const first = der.peekUInt8(1)
-  const header = first < 0x80 ? 2 : 2 + (first & 0x7f)
-  let length = first < 0x80 ? first : 0
-  for (let at = 2; at < header; at++) length = length * 256 + der.peekUInt8(at)
-  return { header, size: header + length }
+export function isSignedBy(certificate: X509Certificate, issuer: X509Certificate): boolean {
+  try {
+    return certificate.verify(issuer.publicKey)
+  } catch {
+    // A key of an algorithm that Node lacks proves nothing.
+    return false
+  }
+}
+
+export function isSelfSigned(certificate: X509Certificate): boolean {
+  return certificate.subject === certificate.issuer && isSignedBy(certificate, certificate)
 }
 
 function readPem(text: string, what: string): X509Certificate[] {

@@ -6,18 +6,21 @@ import { ownCopyOf } from '../own-bytes.js'
 import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
 import { createRecord, type DnsRecord } from '../records/record.js'
-import { type Certificates, publicKeyInfo } from './certificates.js'
-import { DEFAULT_USAGE, type SelectCertificateOptions, selectCertificate } from './select.js'
+import { warningHandler } from '../warnings.js'
+import type { Certificates } from './certificates.js'
+import { contentsOf } from './contents.js'
+import { type TlsaParameter, tlsaNumber } from './parameters.js'
+import { readLeaf, type SelectCertificateOptions, select } from './select.js'
 
 /** The protocol that a TLS service runs over. */
 export type TlsaTransport = 'tcp' | 'udp' | 'sctp'
 
 /** How a TLSA record describes its certificate. */
 export interface AssociationOptions {
-  /** 0: the whole certificate; 1 (the default): its public key info. */
-  selector?: number
-  /** 0: those bytes; 1 (the default): their SHA-256; 2: their SHA-512. */
-  matchingType?: number
+  /** 0 or 'Cert': the whole certificate; 1 or 'SPKI' (the default): its public key info. */
+  selector?: TlsaParameter<'selector'>
+  /** 0 or 'Full': those bytes; 1 or 'SHA2-256' (the default), 2 or 'SHA2-512': their hash. */
+  matchingType?: TlsaParameter<'matchingType'>
 }
 
 /** Settings for a whole TLSA record. */
@@ -31,14 +34,13 @@ export interface TlsaOptions extends SelectCertificateOptions, AssociationOption
 const TRANSPORTS = ['tcp', 'udp', 'sctp']
 const HASHES = [undefined, 'sha256', 'sha512']
 
-function associate(certificate: X509Certificate, { selector = 1, matchingType = 1 }: AssociationOptions) {
-  const hash = HASHES[checkRange('matchingType', matchingType, 0, 2)]
-  const bytes = checkRange('selector', selector, 0, 1) === 0 ? certificate.raw : publicKeyInfo(certificate)
-  return {
-    selector,
-    matchingType,
-    associationData: hash ? createHash(hash).update(bytes).digest() : ownCopyOf(bytes),
-  }
+function associate(certificate: X509Certificate, options: AssociationOptions) {
+  const selector = tlsaNumber('selector', options.selector)
+  const matchingType = tlsaNumber('matchingType', options.matchingType)
+  const hash = HASHES[matchingType]
+  const bytes = selector === 0 ? certificate.raw : contentsOf(certificate).publicKeyInfo
+  const associationData = hash ? createHash(hash).update(bytes).digest() : ownCopyOf(bytes)
+  return { selector, matchingType, associationData }
 }
 
 /**
@@ -55,11 +57,13 @@ export function tlsaName(name: string, port: number, transport: TlsaTransport = 
  * @throws ERR_DANE_CERTIFICATE for unreadable input; ERR_INVALID_ARGUMENT for a wrong option.
  */
 export function associationData(certificate: Certificates, options: AssociationOptions = {}): Buffer {
-  return associate(selectCertificate(certificate), checkOptions(options)).associationData
+  return associate(readLeaf(certificate), checkOptions(options)).associationData
 }
 
 /**
- * The TLSA record of a service, `3 1 1` by default. Throws as {@link tlsaName} and {@link selectCertificate} do.
+ * The TLSA record of a service, `3 1 1` by default. Throws as {@link tlsaName} and `selectCertificate` do, and
+ * refuses a record that no server could match: ERR_DANE_SELECTION for the server's own certificate as a trust
+ * anchor, and ERR_DANE_CERTIFICATE for a leaf that is the CA of another certificate.
  *
  * @example
  * formatRecord(createTlsa('example.com', 443, readFileSync('fullchain.pem')))
@@ -70,10 +74,10 @@ export function createTlsa(
   certificates: Certificates,
   options: TlsaOptions = {},
 ): DnsRecord<'TLSA'> {
-  const { transport, ttl, usage = DEFAULT_USAGE } = checkOptions(options)
-  return createRecord('TLSA', {
-    name: tlsaName(name, port, transport),
-    ttl,
-    data: { usage, ...associate(selectCertificate(certificates, options), options) },
-  })
+  const { transport, ttl, host = name, onWarning } = checkOptions(options)
+  const owner = tlsaName(name, port, transport)
+  const { certificate, mismatch } = select(certificates, { ...options, host }, warningHandler(onWarning))
+  const data = { usage: tlsaNumber('usage', options.usage), ...associate(certificate, options) }
+  if (mismatch !== undefined) throw mismatch
+  return createRecord('TLSA', { name: owner, ttl, data })
 }

@@ -4,9 +4,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { associationData, createTlsa, formatRecord, selectCertificate, tlsaName } from 'ropebuf/dns'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { codeOf, findProgram } from '../../support/common.js'
 import { certificateMaker } from '../support/certificates.js'
+import { QUIET } from '../zone/support.js'
 
 const openssl = findProgram('openssl')
 const ldnsDane = findProgram('ldns-dane')
@@ -32,15 +33,21 @@ test('the owner name has the port and the transport', () => {
 describe.skipIf(!openssl)('with certificates', () => {
   let dir, make, root, middle, leaf, stranger
   const pems = (...certificates) => certificates.map(({ pem }) => pem).join('')
-  const selected = (chain, options) => selectCertificate(pems(...chain), options).subject.slice('CN='.length)
+  const selected = (chain, options) =>
+    selectCertificate(pems(...chain), { ...QUIET, ...options }).subject.slice('CN='.length)
 
   beforeAll(() => {
     dir = mkdtempSync(join(tmpdir(), 'ropebuf-'))
     make = certificateMaker(dir)
     root = make('root', { ca: true, days: 300 })
     middle = make('middle', { issuer: root, ca: true, days: 200, algorithm: 'ed25519' })
-    leaf = make('leaf', { issuer: middle, days: 100, algorithm: 'rsa:2048' })
-    stranger = make('stranger', { ca: true })
+    leaf = make('leaf', {
+      issuer: middle,
+      days: 100,
+      algorithm: 'rsa:2048',
+      extensions: ['subjectAltName=DNS:a.test'],
+    })
+    stranger = make('stranger', { ca: true, extensions: ['subjectAltName=DNS:a.test'] })
   })
   afterAll(() => rmSync(dir, { recursive: true }))
 
@@ -107,6 +114,9 @@ describe.skipIf(!openssl)('with certificates', () => {
   test('wrong options are refused', () => {
     for (const options of [
       { usage: 4 },
+      { usage: 'PrivCert' },
+      { selector: 'DANE-EE' },
+      { onWarning: 1 },
       { selector: 2 },
       { matchingType: 3 },
       { index: -2 },
@@ -174,6 +184,39 @@ describe.skipIf(!openssl)('with certificates', () => {
     }
   })
 
+  test.each([
+    [3, 150, ['leaf']],
+    [3, 250, ['leaf']],
+    [3, -1, ['leaf']],
+    [2, 350, ['leaf', 'middle']],
+    [1, 250, ['leaf', 'middle']],
+    [0, 350, ['leaf', 'middle', 'root']],
+    [0, 50, []],
+  ])('usage %i in %i days warns of the dates of %j', (usage, days, subjects) => {
+    const onWarning = vi.fn()
+    createTlsa('a.test', 443, pems(leaf, middle, root), { usage, index: 1, now: inDays(days), onWarning })
+    expect(onWarning.mock.calls.flat()).toMatchObject(
+      subjects.map((name) => ({ code: 'ERR_DANE_EXPIRED', message: expect.stringContaining(`CN=${name}`) })),
+    )
+  })
+
+  test('the host that is validated may be another than the owner', () => {
+    const outcome = (name, host?) =>
+      codeOf(() => createTlsa(name, 25, pems(leaf, middle), { usage: 1, trustStore: root.pem, host }))
+    const [valid, invalid] = [undefined, 'ERR_DANE_NOT_VALID']
+    expect([outcome('A.test.'), outcome('mx.test', 'a.test'), outcome('mx.test'), outcome('.')]).toEqual([
+      valid,
+      valid,
+      invalid,
+      invalid,
+    ])
+  })
+
+  test('a leaf whose key may not be used in TLS does not validate', () => {
+    const limited = make('leaf', { issuer: root, keyUsage: 'nonRepudiation' })
+    expect(() => selected([limited], { usage: 1, trustStore: root.pem })).toThrow(/key usage/)
+  })
+
   test('a certificate is valid in its first and its last second', () => {
     for (const date of [leaf.x509.validFrom, leaf.x509.validTo])
       expect(selected([leaf, middle], { usage: 1, trustStore: root.pem, now: new Date(date) })).toBe('leaf')
@@ -189,7 +232,9 @@ describe.skipIf(!openssl)('with certificates', () => {
   test("a root's new key, signed by its old one, is not self-signed, and the old may come first", () => {
     const rolled = make('root', { issuer: root, ca: true })
     expect(codeOf(() => selected([rolled], { usage: 2 }))).toBe('ERR_DANE_SELECTION')
-    expect(selectCertificate(pems(root, rolled)).raw).toEqual(root.x509.raw)
+    const onWarning = vi.fn()
+    expect(selectCertificate(pems(root, rolled), { onWarning }).raw).toEqual(root.x509.raw)
+    expect(onWarning.mock.calls).toMatchObject([[{ code: 'ERR_DANE_CERTIFICATE' }]])
   })
 
   test('cross-signed certificates lead to the trusted root, and a cycle of them ends', () => {
@@ -229,9 +274,14 @@ describe.skipIf(!openssl)('with certificates', () => {
         encoding: 'utf8',
       })
       const ours = () =>
-        formatRecord(createTlsa('a.test', 853, pems(...chain), { ...options, trustStore: store?.pem }))
+        formatRecord(
+          createTlsa('a.test', 853, pems(...chain), { ...options, ...QUIET, trustStore: store?.pem }),
+        )
       const label = JSON.stringify([chain.length, store?.x509.subject, options, theirs.stderr])
-      if (theirs.status === 0) expect(`${ours()}\n`, label).toBe(theirs.stdout)
+      // It also makes the server's own certificate a trust anchor, which no client accepts.
+      const isOwnAnchor =
+        usage % 2 === 0 && theirs.stdout.includes(associationData(chain[0].x509).toString('hex'))
+      if (theirs.status === 0 && !isOwnAnchor) expect(`${ours()}\n`, label).toBe(theirs.stdout)
       else expect(codeOf(ours), label).toMatch(/^ERR_DANE_/)
       refused += Number(theirs.status !== 0)
     }
