@@ -131,7 +131,7 @@ function selectLoneAnchor(certificate: X509Certificate, host: string | undefined
   const subject = subjectOf(certificate)
   const advice = "choose a CA above the server's certificate, or usage 3 (DANE-EE) for that itself"
   if (!isOnlyAuthority(certificate, host)) {
-    const fault = `${subject} is the server's own certificate, which clients do not take for a trust anchor`
+    const fault = `${subject} is the server's own certificate, and a trust anchor has to be above that`
     return { certificate, mismatch: noSelection(`${fault}: ${advice}`) }
   }
   warn(

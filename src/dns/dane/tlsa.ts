@@ -7,7 +7,7 @@ import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
 import { createRecord, type DnsRecord } from '../records/record.js'
 import { warningHandler } from '../warnings.js'
-import type { Certificates } from './certificates.js'
+import { type Certificates, isSelfSigned } from './certificates.js'
 import { contentsOf } from './contents.js'
 import { type TlsaParameter, tlsaNumber } from './parameters.js'
 import { readLeaf, type SelectCertificateOptions, select } from './select.js'
@@ -76,8 +76,14 @@ export function createTlsa(
 ): DnsRecord<'TLSA'> {
   const { transport, ttl, host = name, onWarning } = checkOptions(options)
   const owner = tlsaName(name, port, transport)
-  const { certificate, mismatch } = select(certificates, { ...options, host }, warningHandler(onWarning))
+  const warn = warningHandler(onWarning)
+  const { certificate, mismatch } = select(certificates, { ...options, host }, warn)
   const data = { usage: tlsaNumber('usage', options.usage), ...associate(certificate, options) }
-  if (mismatch !== undefined) throw mismatch
+  if (mismatch !== undefined) {
+    // Clients that accept a bare key as an anchor, as OpenSSL does, find that it has signed such a certificate.
+    const isOwnBareKey = data.usage === 2 && data.selector === 1 && data.matchingType === 0
+    if (!(isOwnBareKey && isSelfSigned(certificate))) throw mismatch
+    warn(mismatch)
+  }
   return createRecord('TLSA', { name: owner, ttl, data })
 }

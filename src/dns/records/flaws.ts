@@ -42,6 +42,7 @@ function service({ params }: RecordData<'SVCB'>): Flaw {
 
 /** RFC 3403 section 4.1: the first character also ends the pattern and the replacement. */
 function substitution({ regexp }: RecordData<'NAPTR'>): Flaw {
+  if (regexp.includes('\0')) return 'the regexp has a zero byte'
   const parts = regexp.replace(/\\./gs, '').split(regexp[0])
   if (regexp === '' || (parts.length === 4 && /^i*$/.test(parts[3]) && !/^[\d\\i]/.test(regexp)))
     return undefined
@@ -91,10 +92,11 @@ function opaqueFlaw({ type, data: { bytes } }: DnsRecord<`TYPE${number}`>): Flaw
   if (code === 0 || (code >= 128 && code <= 255)) return 'this type belongs in messages, not in zones'
   const known = typeWithCode(code)
   const isLaterFormat =
+    (code === TYPE_CODES.LOC && bytes[0] > 0) ||
     (code === TYPE_CODES.ATMA && bytes.length > 1 && bytes[0] > 1) ||
     (code === TYPE_CODES.AMTRELAY && (bytes[1] & 0x7f) > 3)
-  const mustFit = (known.isRare && !isLaterFormat) || code === TYPE_CODES.WKS
-  return mustFit ? `the data is not that of a ${known.type} record` : undefined
+  const mustFit = known.isRare || code === TYPE_CODES.WKS || code === TYPE_CODES.LOC
+  return mustFit && !isLaterFormat ? `the data is not that of a ${known.type} record` : undefined
 }
 
 /** `record` is in normal form. */

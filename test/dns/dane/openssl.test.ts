@@ -168,6 +168,17 @@ describe.skipIf(!openssl)('against openssl s_client', () => {
       }
   })
 
+  test('the whole key of a self-signed certificate is the exception, which is only warned of', async () => {
+    const options = { usage: 2, selector: 1, matchingType: 0, index: 0 }
+    const own = make(HOST)
+    const { data, warnings } = outcomeOf([own], options)
+    expect([await clientAccepts([own], data), warnings]).toMatchObject([
+      true,
+      [{ code: 'ERR_DANE_SELECTION' }],
+    ])
+    expect(outcomeOf([leaf], options).error.code).toBe('ERR_DANE_SELECTION')
+  })
+
   test('the advice for a chain that has no root leads to a record that matches', async () => {
     expect(outcomeOf([leaf], { usage: 2 }).error.message).not.toContain('index')
     expect(outcomeOf([leaf, middle], { usage: 2 }).error.message).toContain('give index 0')
