@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
+import { devNull } from 'node:os'
 import { join } from 'node:path'
 import { createTlsa, formatRecord } from 'ropebuf/dns'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
@@ -25,7 +26,7 @@ function resolvConf(text) {
 }
 
 const askAt = (port, line) =>
-  dns(...line.split(' '), '--server', '127.0.0.1', '--port', port, ...resolvConf(''))
+  dns(...line.split(' '), '--server', '127.0.0.1', '--port', port, '--resolv-conf', devNull)
 const failure = (status, message) => ({ status, stdout: '', stderr: expect.stringMatching(message) })
 
 describe.skipIf(!nsd)('against nsd', () => {
@@ -50,7 +51,7 @@ ${Array.from({ length: 600 }, (_, i) => `h${i}.a.test.\t60\tIN\tTXT\t"\\027[0m"\
   })
   afterAll(() => server?.stop())
 
-  test.each([
+  test.concurrent.each([
     ['mx a.test', line[3] + line[2] + line[1]],
     ['mx www.a.test --tcp', line[3] + line[2] + line[1]],
     ['query www.a.test soa', line[4] + line[0]],
@@ -65,7 +66,7 @@ ${Array.from({ length: 600 }, (_, i) => `h${i}.a.test.\t60\tIN\tTXT\t"\\027[0m"\
     expect([status, printed[0], printed.toSorted()]).toEqual([0, line[0], line.toSorted()])
   })
 
-  test.each([
+  test.concurrent.each([
     ['mx h1.a.test', /h1.a.test has no MX records/],
     ['mx missing.a.test', /NXDOMAIN/],
     ['query a.test AAAA', /no AAAA records/],

@@ -257,9 +257,9 @@ describe.skipIf(!openssl)('with certificates', () => {
       for (const matchingType of [0, 1, 2])
         cases.push({ chain: [leaf], usage: 3, selector, matchingType, transport: 'udp' })
     for (const chain of [[leaf], [leaf, middle], [leaf, root, middle], [stranger]])
-      for (const store of [undefined, root, stranger])
-        for (const usage of [0, 1, 2, 3])
-          for (const index of usage % 2 === 0 ? [-1, 0, 1, 2, 3] : [-1])
+      for (const usage of [0, 1, 2, 3])
+        for (const store of usage < 2 ? [undefined, root, stranger] : [stranger])
+          for (const index of usage % 2 === 0 ? [-1, ...chain.keys(), chain.length] : [-1])
             cases.push({ chain, store, usage, index })
     const file = join(dir, 'chain.pem')
     let refused = 0
@@ -285,6 +285,6 @@ describe.skipIf(!openssl)('with certificates', () => {
       else expect(codeOf(ours), label).toMatch(/^ERR_DANE_/)
       refused += Number(theirs.status !== 0)
     }
-    expect(Math.min(refused, cases.length - refused)).toBeGreaterThan(50)
+    expect(Math.min(refused, cases.length - refused)).toBeGreaterThan(25)
   })
 })

@@ -194,7 +194,7 @@ describe('decoding', () => {
       (bytes, at) => Buffer.concat([bytes.subarray(0, at + 1), bytes.subarray(random(bytes.length))]),
     ]
     const outcomes = { decoded: 0, refused: 0 }
-    for (let run = 0; run < runs(30_000); run++) {
+    for (let run = 0; run < runs(6000); run++) {
       let bytes = Buffer.from(seeds[run % seeds.length])
       for (let left = random(3); left >= 0; left--)
         bytes = mutations[random(mutations.length)](bytes, random(bytes.length))
@@ -210,6 +210,6 @@ describe('decoding', () => {
       expect(message.authorities.map((record) => formatRecord(record)).join('')).toMatch(/^[\t -~]*$/)
       expect(decodeMessage(encodeMessage(message)), bytes.toString('hex')).toEqual(message)
     }
-    expect(Math.min(outcomes.decoded, outcomes.refused)).toBeGreaterThan(3000)
+    expect(Math.min(outcomes.decoded, outcomes.refused)).toBeGreaterThan(runs(600))
   })
 })

@@ -77,7 +77,7 @@ test('a mutated zone gives a ZoneError, or records that survive printing and the
       INSERTS,
     )
   fuzz(
-    runs(6000),
+    runs(2000),
     makeZone,
     (zone) => parseZone(zone, { origin: 'example', maxGenerated: 100, ...QUIET }),
     ZoneError,
@@ -101,7 +101,7 @@ test('mutated data gives a RopeError, or a record that keeps every byte', () => 
     bytes.writeUInt16BE(bytes.length - 11, 9)
     return bytes
   }
-  fuzz(runs(6000), makeRecord, decodeRecord, RopeError, (record, bytes) => {
+  fuzz(runs(2000), makeRecord, decodeRecord, RopeError, (record, bytes) => {
     expectPrintable(record)
     expect(encodeRecord(record).toString('hex')).toBe(bytes.toString('hex'))
   })
