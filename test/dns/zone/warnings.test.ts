@@ -51,6 +51,9 @@ test.each([
   ['a. tlsa 3 1 1 ab', 'tlsa: the digest has 1 bytes, and matching type 1 takes 32'],
   [`a. SMIMEA 3 1 2 ${'ab'.repeat(32)}`, 'takes 64'],
   [`${'0'.repeat(32)}.a. NSEC3 1 0 0 - 00000000 A`, 'takes 20'],
+  ['a. TXT \\# 0', 'TXT: there are no strings'],
+  ['a. HTTPS 1 . no-default-alpn', 'no-default-alpn needs alpn'],
+  ['a. DS 1 8 2 abcd', 'digest type 2 takes 32'],
   ['a. 2147483648 NS a.', 'counts as 0'],
   ['a. TYPE261 \\# 1 05', 'TYPE261: the data is not that of a RESINFO record'],
 ])('%s is read, with a warning', (line, cause) => {
