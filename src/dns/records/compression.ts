@@ -3,6 +3,7 @@ import type { Bookmark, Rope, RopeReader } from '../../index.js'
 import { malformed } from './errors.js'
 import { IS_PLAIN, LABEL_BYTES, MAX_LABEL_SIZE, MAX_NAME_SIZE, splitLabels, wireSize } from './name.js'
 
+const DOT = 0x2e
 const POINTER = 0xc0
 const POINTER_RANGE = 0x4000
 // A name has 127 labels at most, and no encoder needs more than one pointer for each.
@@ -68,8 +69,20 @@ function readLabel(reader: RopeReader, size: number): string {
       label += String.fromCharCode(a, b, c, d)
     else label += LABEL_BYTES[a] + LABEL_BYTES[b] + LABEL_BYTES[c] + LABEL_BYTES[d]
   }
-  for (; left > 0; left--) label += LABEL_BYTES[reader.readUInt8()]
-  return `${label}.`
+  return label + readLabelEnd(reader, left)
+}
+
+/** The last bytes of a label, three at most, and its dot. One string for all, since each join copies the label. */
+function readLabelEnd(reader: RopeReader, count: number): string {
+  if (count === 0) return '.'
+  const a = reader.readUInt8()
+  if (count === 1) return IS_PLAIN[a] === 1 ? String.fromCharCode(a, DOT) : `${LABEL_BYTES[a]}.`
+  const b = reader.readUInt8()
+  const arePlain = (IS_PLAIN[a] & IS_PLAIN[b]) === 1
+  if (count === 2) return arePlain ? String.fromCharCode(a, b, DOT) : `${LABEL_BYTES[a]}${LABEL_BYTES[b]}.`
+  const c = reader.readUInt8()
+  if (arePlain && IS_PLAIN[c] === 1) return String.fromCharCode(a, b, c, DOT)
+  return `${LABEL_BYTES[a]}${LABEL_BYTES[b]}${LABEL_BYTES[c]}.`
 }
 
 function tooLong(reader: RopeReader): Error {
