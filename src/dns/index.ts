@@ -1,3 +1,4 @@
+// The entry point `ropebuf/dns`.
 export type { Certificates } from './dane/certificates.js'
 export { type SelectCertificateOptions, selectCertificate } from './dane/select.js'
 export {
@@ -23,22 +24,25 @@ export {
 } from './records/codes.js'
 export type { AddressPrefix } from './records/fields/prefixes.js'
 export type { ServiceParams } from './records/fields/service.js'
+export { filterRecords } from './records/filter.js'
 export { isSubdomain, nameLabels, parseName } from './records/name.js'
 export { canonicalRecord, compareNames, compareRecords, sortRecords } from './records/order.js'
 export { type FormatRecordOptions, formatRdata, formatRecord } from './records/print.js'
 export {
   createRecord,
   type DnsRecord,
-  filterRecords,
   type RecordData,
   type RecordInit,
 } from './records/record.js'
 export { decodeRecord, encodeRdata, encodeRecord } from './records/wire.js'
 export { RcodeError } from './resolver/errors.js'
 export type { ResolverOptions } from './resolver/options.js'
+export { ReferralError } from './resolver/referral.js'
 export { parseResolvConf, readResolvConf } from './resolver/resolv-conf.js'
 export { type QueryOptions, Resolver } from './resolver/resolver.js'
 export type { TransferOptions, ZoneTransfer } from './resolver/transfer.js'
+export type { TsigKey } from './tsig/key.js'
+export { parseTsigKey, readTsigKey } from './tsig/key-file.js'
 export { ZoneError } from './zone/errors.js'
 export type { ParseRecordOptions, ZoneOptions } from './zone/options.js'
 export { parseRecord, parseZone } from './zone/parse.js'

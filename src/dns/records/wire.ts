@@ -1,11 +1,13 @@
-import { isUint8Array } from 'node:util/types'
+// Records to and from their wire form.
+import { isBytes } from '../../base/checks.js'
 import { Rope, RopeReader } from '../../index.js'
+import { ownCopyOf } from '../own-bytes.js'
 import { classCode, className } from './codes.js'
 import { type NameCompressor, type NameDecompressor, readName, writeName } from './compression.js'
 import { asMalformed, badValue, malformed } from './errors.js'
 import { NO_SIBLINGS, writeSized } from './fields/field.js'
 import { checkRecord, type DnsRecord, recordOf } from './record.js'
-import { isForeign, opaqueType, typeNamed, typeWithCode } from './types.js'
+import { isForeign, opaqueType, type TypeInfo, typeNamed, typeWithCode } from './types.js'
 
 /** Checks and writes a record. If it throws, part of the record may have been written. */
 export function writeWireRecord(rope: Rope, given: DnsRecord, names?: NameCompressor): void {
@@ -39,11 +41,28 @@ export function readData(
   const start = reader.readPosition
   if (size > reader.length)
     throw malformed(`a record claims ${size} bytes of data, and ${reader.length} are left`, start)
-  const { type, layout } = isForeign(code, recordClass, reader, size) ? opaqueType(code) : typeWithCode(code)
+  let info = isForeign(code, recordClass, reader, size) ? opaqueType(code) : typeWithCode(code)
+  if (info.isRare && !fits(reader, size, info, names)) info = opaqueType(code)
+  const { type, layout } = info
   const data = layout.read(reader, start + size, names, NO_SIBLINGS)
   const used = reader.readPosition - start
   if (used !== size) throw malformed(`${type} data of ${size} bytes has fields that take ${used}`, start)
   return recordOf(name, ttl, className(recordClass), type, data)
+}
+
+/** Whether the next `size` bytes are exactly the type's fields. It consumes nothing. */
+function fits(reader: RopeReader, size: number, { layout }: TypeInfo, names?: NameDecompressor): boolean {
+  const end = reader.readPosition + size
+  const mark = reader.bookmark()
+  try {
+    layout.read(reader, end, names, NO_SIBLINGS)
+    return reader.readPosition === end
+  } catch {
+    return false
+  } finally {
+    reader.seek(mark)
+    mark.release()
+  }
 }
 
 // Reused, and empty between calls.
@@ -58,10 +77,18 @@ function staged(write: () => void, skip = 0): Buffer {
   }
 }
 
-/** The wire form of the data of a record that is known to be in normal form. */
+/** The wire form of the data of a record that is known to be in normal form. Not for a caller to keep. */
 export function dataBytes({ type, data }: DnsRecord): Buffer {
   const { layout } = typeNamed(type)
   return staged(() => writeSized(stage, () => layout.write(stage, data, undefined, NO_SIBLINGS)), 2)
+}
+
+/** The same record as `TYPEn`. */
+export function asOpaque(record: DnsRecord): DnsRecord {
+  const { type } = opaqueType(typeNamed(record.type).code)
+  return record.type === type
+    ? record
+    : recordOf(record.name, record.ttl, record.class, type, { bytes: encodeRdata(record) })
 }
 
 /**
@@ -69,12 +96,12 @@ export function dataBytes({ type, data }: DnsRecord): Buffer {
  * @throws ERR_DNS_RECORD or ERR_DNS_NAME for a wrong field, or for more than 65,535 bytes of data.
  */
 export function encodeRecord(record: DnsRecord): Buffer {
-  return staged(() => writeWireRecord(stage, record))
+  return ownCopyOf(staged(() => writeWireRecord(stage, record)))
 }
 
 /** Only the data of a record in wire form, without its length. Throws as {@link encodeRecord} does. */
 export function encodeRdata(record: DnsRecord): Buffer {
-  return dataBytes(checkRecord(record))
+  return ownCopyOf(dataBytes(checkRecord(record)))
 }
 
 /**
@@ -82,7 +109,7 @@ export function encodeRdata(record: DnsRecord): Buffer {
  * @throws ERR_DNS_MALFORMED, consuming nothing, if it is invalid or cut short, or if bytes hold more than it.
  */
 export function decodeRecord(source: Uint8Array | RopeReader): DnsRecord {
-  const reader = isUint8Array(source) ? Rope.wrap(source) : source
+  const reader = isBytes(source) ? Rope.wrap(source) : source
   if (!(reader instanceof RopeReader)) throw badValue(source, 'bytes or a reader')
   try {
     const record = reader.withLimit(reader.length, () => readWireRecord(reader))

@@ -1,3 +1,4 @@
+// The words of a zone file's entry, as fields take them.
 import { badRecord } from './errors.js'
 
 /** The word stood in quotes. */
@@ -32,6 +33,10 @@ export class Words {
   /** The line of the word last taken, or else of the first. */
   get line(): number {
     return this.lines[Math.max(0, this.index - 1)]
+  }
+
+  get firstLine(): number {
+    return this.lines[0]
   }
 
   clear(): void {

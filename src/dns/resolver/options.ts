@@ -1,8 +1,12 @@
+// A resolver's options, checked and completed.
+
 import { isIP } from 'node:net'
+import { checkArray, checkFlag, checkOptions, checkSignal, invalidArgument } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
-import { checkArray, checkFlag, checkOptions, checkRange, invalidArgument } from '../arguments.js'
 import { DEFAULT_PAYLOAD_SIZE, MAX_MESSAGE_SIZE } from '../messages/message.js'
+import { checkRange } from '../range.js'
 import { parseName } from '../records/name.js'
+import { type SigningKey, signingKeyOf, type TsigKey } from '../tsig/key.js'
 
 /** Settings for a {@link Resolver}. */
 export interface ResolverOptions {
@@ -26,6 +30,8 @@ export interface ResolverOptions {
   edns?: boolean
   /** The largest UDP response that queries with EDNS allow. Default 1232. */
   payloadSize?: number
+  /** Signs every query and transfer with TSIG, and accepts only responses that are signed with the same key. */
+  key?: TsigKey
 }
 
 export interface Server {
@@ -35,7 +41,10 @@ export interface Server {
   readonly label: string
 }
 
-export type Settings = Required<Omit<ResolverOptions, 'servers' | 'port'>> & { servers: Server[] }
+export type Settings = Required<Omit<ResolverOptions, 'servers' | 'port' | 'key'>> & {
+  servers: Server[]
+  key: SigningKey | undefined
+}
 
 const MAX_TIMER = 2 ** 31 - 1
 const WITH_PORT = /^(?:\[(.*)\]|([\d.]+))(?::(\d+))?$/
@@ -54,7 +63,7 @@ export function parseServer(text: string, defaultPort = 53): Server {
 }
 
 export function settingsOf(options: ResolverOptions): Settings {
-  const servers = checkArray('servers', checkOptions('options', options).servers)
+  const servers = checkArray('servers', checkOptions(options).servers)
   if (servers.length === 0) throw new RopeError('ERR_DNS_CONFIG', 'no name server is given')
   return {
     servers: Array.from(servers, (server) => parseServer(server, options.port)),
@@ -62,6 +71,7 @@ export function settingsOf(options: ResolverOptions): Settings {
     ndots: checkRange('ndots', options.ndots ?? 1, 0, 127),
     timeout: checkRange('timeout', options.timeout ?? 5000, 1, MAX_TIMER),
     attempts: checkRange('attempts', options.attempts ?? 2, 1, 100),
+    key: options.key === undefined ? undefined : signingKeyOf(options.key),
     rotate: checkFlag('rotate', options.rotate),
     tcp: checkFlag('tcp', options.tcp),
     edns: checkFlag('edns', options.edns, true),
@@ -76,7 +86,5 @@ export function settingsOf(options: ResolverOptions): Settings {
 
 /** Checks a call's options, and returns their signal. */
 export function signalOf(options: { signal?: AbortSignal }): AbortSignal | undefined {
-  const { signal } = checkOptions('options', options)
-  if (signal === undefined || signal instanceof AbortSignal) return signal
-  throw invalidArgument('signal', 'an AbortSignal', signal)
+  return checkSignal(checkOptions(options).signal)
 }

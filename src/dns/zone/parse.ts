@@ -1,19 +1,22 @@
-import { isUint8Array } from 'node:util/types'
+// Reading a zone, or one record, that is already in memory.
+import { invalidArgument, isBytes } from '../../base/checks.js'
 import { RopeError } from '../../index.js'
 import { badRecord } from '../records/errors.js'
+import { flawOf } from '../records/flaws.js'
 import { parseName } from '../records/name.js'
-import type { DnsRecord } from '../records/record.js'
+import { DEFAULT_TTL, type DnsRecord } from '../records/record.js'
 import { Words } from '../records/words.js'
 import { RecordReader } from './entry.js'
+import { ZoneError } from './errors.js'
 import { PIECE_SIZE } from './include.js'
 import { ZoneInput } from './input.js'
-import { invalidArgument, type ParseRecordOptions, settingsOf, type ZoneOptions } from './options.js'
+import { type ParseRecordOptions, settingsOf, type ZoneOptions } from './options.js'
 import { ZoneParser } from './parser.js'
 
 /** Text or bytes in pieces, so that the parser never holds a copy of the whole. */
 export function* piecesOf(source: string | Uint8Array): Generator<Uint8Array> {
   const bytes = typeof source === 'string' ? Buffer.from(source) : source
-  if (!isUint8Array(bytes)) throw invalidArgument('a zone', 'text or bytes', source)
+  if (!isBytes(bytes)) throw invalidArgument('a zone', 'text or bytes', source)
   for (let at = 0; at < bytes.length; at += PIECE_SIZE) yield bytes.subarray(at, at + PIECE_SIZE)
 }
 
@@ -47,14 +50,18 @@ export function parseZone(source: string | Uint8Array, options: ZoneOptions = {}
  */
 export function parseRecord(text: string, options: ParseRecordOptions = {}): DnsRecord {
   if (typeof text !== 'string') throw invalidArgument('text', 'a string', text)
-  const { origin, defaultTtl } = settingsOf(options)
+  const { origin, defaultTtl = DEFAULT_TTL, onWarning } = settingsOf(options)
   const reader = new RecordReader(origin ?? '.', defaultTtl)
   const words = onlyEntry(text)
   if (options.previousOwner !== undefined) reader.owner = parseName(options.previousOwner, origin)
   else if (words.indented && origin === undefined)
     throw badRecord('the text starts with a blank, and neither previousOwner nor origin is given')
   if (words.isDirective) throw badRecord('a directive is not a record')
-  return reader.read(words)
+  const record = reader.read(words)
+  const flaw = flawOf(record)
+  if (flaw !== undefined)
+    onWarning(new ZoneError('ERR_ZONE_RECORD', `${reader.typeWord}: ${flaw}`, undefined, words.firstLine))
+  return record
 }
 
 function onlyEntry(text: string): Words {
