@@ -1,7 +1,7 @@
 // Builds dist. The code is bundled once, as CommonJS, and `import` goes through thin wrappers around it. So every
 // toolchain can load it, and `import` and `require` share the same classes and the same default pool.
 import { execFileSync } from 'node:child_process'
-import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, relative } from 'node:path/posix'
 import { build } from 'rolldown'

@@ -2,6 +2,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import net from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { startCpuClock } from '../support/timing.js'
 import { frameStream, inPlace, PEER_DECODERS } from './core/decoders.js'
 import { ECHO_SERVERS } from './sockets/echo.js'
@@ -69,7 +70,7 @@ const receiveRow = (label, size, megabytes, faster, extra = []) => ({
     return receiveOnce(name, size, megabytes)
   }),
   method:
-    "A second process sends 400 MiB of 64 B frames, or 1,500 MiB of larger ones, on one connection after another, and the first to start after 3 seconds is measured. Over its first few gigabytes the JIT is still at work, and ropebuf takes up to twice the CPU. Node's sockets read 64 KiB at a time; ropebuf grows to 256 KiB, so the floor is shown at both sizes.",
+    "A second process sends 400 MiB of 64 B frames, or 1,500 MiB of larger ones, on one connection after another, and the first to start after 3 seconds is measured. Node's sockets read 64 KiB at a time; ropebuf grows to 256 KiB, so the floor is shown at both sizes.",
   references: Object.keys(BARE),
   targets: [{ faster }, ...extra],
 })
@@ -105,7 +106,7 @@ function header(payload) {
   return bytes
 }
 
-const sendRow = (label, size, batches) => ({
+const sendRow = (label, size, batches, faster) => ({
   id: `tcp-send-${label.replace(' ', '').toLowerCase()}`,
   title: `Encode and send ${label} frames, 128 KiB at a time`,
   unit: 'CPU ms/GB',
@@ -122,6 +123,7 @@ const sendRow = (label, size, batches) => ({
     const bytes = await reply(child)
     return { value: cpu / ((bytes * 0.8) / 1e9), check: bytes }
   }),
+  targets: [{ faster }],
 })
 
 /** Round trips of one 64 B frame, with the contender at both ends. Gives the time at `quantile`, in microseconds. */
@@ -178,6 +180,46 @@ function liveKilobytes() {
   return (heapUsed + external) / 1024
 }
 
+async function quietAfterBursts(zeroCopy) {
+  const framing = (await import('ropebuf')).lengthPrefixed()
+  const { createServer } = await import('ropebuf/net')
+  const connections = 2000
+  let frames = 0
+  const server = createServer({ zeroCopy }, (conn) => conn.onFrames(framing, () => void frames++))
+  liveKilobytes()
+  const before = process.memoryUsage().arrayBuffers
+  await reply(remote({ name: 'bursts', port: await listen(server), connections }))
+  while (frames < 400 * connections) await sleep(10)
+  await sleep(2800)
+  liveKilobytes()
+  return { value: (process.memoryUsage().arrayBuffers - before) / 1024 / connections, check: frames }
+}
+
+const PROXIES = {
+  async ropebuf(port) {
+    const { connect, createServer } = await import('ropebuf/net')
+    return createServer(async (client) => {
+      const backend = await connect({ port, host: HOST })
+      await Promise.all([client.pipe(backend), backend.pipe(client)])
+    })
+  },
+  'pipe()': (port) =>
+    net.createServer({ allowHalfOpen: true }, (client) =>
+      client.pipe(net.connect({ port, host: HOST, allowHalfOpen: true })).pipe(client),
+    ),
+}
+
+/** Measures the second of two downloads. */
+async function proxyOnce(name) {
+  const child = remote({ name: 'throughProxy', blocks: 700 })
+  const port = await listen(await PROXIES[name](await reply(child)))
+  const download = () => child.send({ port }) && reply(child)
+  await download()
+  const elapsed = startCpuClock()
+  const bytes = await download()
+  return { value: elapsed() / (bytes / 1e9), check: bytes }
+}
+
 export const rows = [
   receiveRow('64 B', 64, 400, 3),
   receiveRow('1 KiB', 1024, 1500, 2.5, [
@@ -186,8 +228,22 @@ export const rows = [
     { within: 1.15, of: 'bare onread, 256 KiB reads' },
   ]),
   receiveRow('16 KiB', 16_384, 1500, 2),
-  sendRow('64 B', 64, 600),
-  sendRow('16 KiB', 16_384, 8000),
+  {
+    id: 'tcp-receive-cold',
+    title: 'Receive 1 KiB frames, the first GB of a new process',
+    unit: 'CPU ms/GB',
+    contenders: each(['ropebuf', ...Object.keys(PEER_DECODERS)], (name) => receiveOnce(name, 1024, 950)),
+    targets: [{ faster: 2 }],
+  },
+  sendRow('64 B', 64, 600, 2.5),
+  sendRow('16 KiB', 16_384, 8000, 1),
+  {
+    id: 'tcp-proxy',
+    title: 'A TCP proxy',
+    unit: 'CPU ms/GB',
+    contenders: each(Object.keys(PROXIES), proxyOnce),
+    targets: [{ faster: 1.5 }],
+  },
   latencyRow('tcp-latency-median', 'median', 0.5),
   latencyRow('tcp-latency-p99', '99th percentile', 0.99),
   {
@@ -199,6 +255,7 @@ export const rows = [
       return { value: value / 200, check }
     }),
     references: ['plain socket'],
+    targets: [{ faster: 1.2 }],
   },
   {
     id: 'tcp-idle',
@@ -210,7 +267,16 @@ export const rows = [
       return serveCrowd(server, 10_000, 1, () => () => (liveKilobytes() - before) / 10_000)
     }),
     references: ['plain socket'],
-    targets: [{ atMost: 4, over: 'plain socket' }],
-    maxRounds: 2,
+    targets: [{ atMost: 2, over: 'plain socket' }],
+    maxRounds: 1,
+  },
+  {
+    id: 'tcp-quiet',
+    title: '2,000 connections, 3 s after a burst that left 10 B unread: buffers',
+    unit: 'KiB each',
+    contenders: { ropebuf: () => quietAfterBursts(true), 'zeroCopy: false': () => quietAfterBursts(false) },
+    references: ['zeroCopy: false'],
+    targets: [{ atMost: 0, over: 'zeroCopy: false' }],
+    maxRounds: 1,
   },
 ]

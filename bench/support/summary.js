@@ -2,11 +2,11 @@
 export const figure = (value) =>
   Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 3 })
 
-/** The lower quartile of the rounds, and how far their median is from their best. */
+/** The best round, and how far the second best is from it. */
 function statistics(name, values) {
   const sorted = values.toSorted((a, b) => a - b)
-  const value = sorted[(sorted.length - 1) >> 2]
-  const spread = value === 0 ? 0 : (sorted[sorted.length >> 1] - sorted[0]) / Math.abs(value)
+  const value = sorted[0]
+  const spread = value === 0 ? 0 : ((sorted[1] ?? value) - value) / Math.abs(value)
   return { name, value, rounds: values.length, spread }
 }
 

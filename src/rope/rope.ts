@@ -375,6 +375,8 @@ export class Rope extends RopeReader {
   _checkOverwrite(position: number, count: number): void {
     const origin = this._origin
     this._checkIdle('overwrite')
+    const isUnread = position >= this._base + this._at && position + count <= this._chain.end
+    if (isUnread && this._lastReservation === null) return
     checkInteger('position', position - origin, this._keptFrom() - origin, this.writePosition)
     if (position + count > this._chain.end) {
       const message = `cannot overwrite ${count} bytes at position ${position - origin}: the rope ends at ${this.writePosition}`
@@ -385,8 +387,10 @@ export class Rope extends RopeReader {
 
   /** @internal Makes held bytes safe to change in place. */
   _unshare(position: number, count: number): void {
-    unshare(this._chain, position, count, this._link)
+    const { tail } = this._chain
     this._chain.revise()
+    if (tail !== null && position >= tail.base + tail.start && tail.chunk.exclusive) return
+    unshare(this._chain, position, count, this._link)
     this._moveTo(this._base + this._at)
   }
 

@@ -46,6 +46,20 @@ const JOBS = {
     process.send(bytes)
   },
   echo: async ({ server }) => listen(await ECHO_SERVERS[server]()),
+  /** Each connection in turn sends a burst of frames, and the first bytes of one more. */
+  async bursts({ port, connections }) {
+    const burst = frameStream(1020, 401).subarray(0, 400 * 1024 + 10)
+    for (let i = 0; i < connections; i++) {
+      const socket = await dial(port)
+      await new Promise((resolve) => socket.write(burst, resolve))
+    }
+    process.send('sent')
+  },
+  /** Is both the client and the backend of a proxy. */
+  async throughProxy({ blocks }) {
+    await listen(net.createServer((socket) => pour(socket, { size: 1020, framesPerBlock: 1024, blocks })))
+    process.on('message', JOBS.drain)
+  },
   async crowd({ port, connections, times }) {
     const sockets = []
     while (sockets.length < connections)

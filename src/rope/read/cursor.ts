@@ -90,7 +90,10 @@ export abstract class Cursor {
   }
 
   set readPosition(position: number) {
-    this._seekTo(position, this._link)
+    const target = isSmallCount(position) ? position + this._zero() : Number.NaN
+    const at = target - this._base
+    if (at <= this._stop && at >= this._link.start && target >= this._keptFrom()) this._moveInRun(at | 0)
+    else this._seekTo(position, this._link)
   }
 
   /**

@@ -1,5 +1,5 @@
 // The table of number methods: every width and byte order, read or peeked at.
-import { checkCount, checkInteger } from '../../base/checks.js'
+import { checkCount, checkInteger, isSmallCount } from '../../base/checks.js'
 import { RopeError } from '../../base/errors.js'
 import { getInt24, getUInt24 } from '../values/numbers.js'
 import { decodeBigVarint, decodeVarint, MAX_VARINT_SIZE, measureVarint } from '../values/varint.js'
@@ -440,6 +440,11 @@ export abstract class NumberReader extends Cursor {
 
   /** Peeks at an unsigned varint `offset` bytes past the cursor. Throws as {@link readVarint} does. */
   peekVarint(offset = 0): number {
+    if (isSmallCount(offset) && this._at + offset + 2 <= this._stop) {
+      const pair = this._view.getUint16(this._at + offset, true)
+      if ((pair & 0x80) === 0) return pair & 0x7f
+      if (pair < 0x8000) return (pair & 0x7f) | ((pair >> 8) << 7)
+    }
     const size = this._wholeVarintSize(checkCount('offset', offset))
     const at = this._look(offset, size)
     return this._exact(decodeVarint(this._view, at, size))
@@ -486,9 +491,19 @@ export abstract class NumberReader extends Cursor {
     const view = this._view
     let at = this._at
     if (at + 7 > this._stop) return -1
+    const pair = view.getUint16(at, true)
+    if ((pair & 0x80) === 0) {
+      this._at = at + 1
+      return pair & 0x7f
+    }
     // Four bytes stay within 31 bits, so each half is worked out in integers.
-    let low = 0
-    for (let shift = 0; shift < 28; shift += 7) {
+    let low = (pair & 0x7f) | ((pair >> 1) & 0x3f80)
+    at += 2
+    if (pair < 0x8000) {
+      this._at = at
+      return low
+    }
+    for (let shift = 14; shift < 28; shift += 7) {
       const byte = view.getUint8(at++)
       low |= (byte & 0x7f) << shift
       if (byte < 0x80) {

@@ -8,6 +8,7 @@ import {
   checkInteger,
   checkLimit,
   DEFAULT_MAX_LENGTH,
+  isBytes,
   isSmallCount,
 } from '../../base/checks.js'
 import type { PieceVisitor } from '../memory/link-list.js'
@@ -16,7 +17,7 @@ import type { Rope } from '../rope.js'
 import { type FormatValues, planOf } from '../values/format.js'
 import { findByte, findShort, isShortNeedle } from '../values/search.js'
 import { checkTextSize, decodeText, textStage } from '../values/text.js'
-import { readDigits } from './digits.js'
+import { readDigits, takeShortDigits } from './digits.js'
 import { hexDump } from './dump.js'
 import { NumberReader } from './number-reader.js'
 import { findValue, matchesAt, measureLine } from './scan.js'
@@ -168,20 +169,17 @@ export abstract class RopeReader extends NumberReader {
    * If they run out while they still match, that is false, or under {@link tryRead} "need more".
    */
   startsWith(prefix: Uint8Array | string, offset = 0): boolean {
-    if (
-      typeof prefix === 'string' &&
-      isSmallCount(offset) &&
-      this._at + offset + prefix.length <= this._stop
-    ) {
-      const at = (this._at + offset) | 0
-      for (let i = 0; i < prefix.length; i++) {
-        const code = prefix.charCodeAt(i)
-        if (code >= 0x80) return matchesAt(this, prefix, offset)
-        if (this._view.getUint8(at + i) !== code) return false
-      }
-      return true
+    const isText = typeof prefix === 'string'
+    if (!(isText || isBytes(prefix)) || !isSmallCount(offset) || this._at + offset + prefix.length > this._stop)
+      return matchesAt(this, prefix, offset)
+    const { bytes } = this._link
+    const at = (this._at + offset) | 0
+    for (let i = 0, size = prefix.length; i < size; i++) {
+      const code = isText ? prefix.charCodeAt(i) : prefix[i]
+      if (isText && code >= 0x80) return matchesAt(this, prefix, offset)
+      if (bytes[(at + i) | 0] !== code) return false
     }
-    return matchesAt(this, prefix, offset)
+    return true
   }
 
   /** Whether the readable bytes are the same as `other`'s, however each is laid out. Not constant-time. */
@@ -276,24 +274,14 @@ export abstract class RopeReader extends NumberReader {
    * @throws ERR_BAD_NUMBER if there is no digit; ERR_OUT_OF_RANGE past ±(2^53 - 1).
    */
   readDecimal(): number {
-    const { _at: start, _view: view } = this
-    // Nine digits stay within 31 bits.
-    const stop = Math.min(this._stop, start + 10)
-    for (let at = start, value = 0; at < stop; at++) {
-      const digit = view.getUint8(at) - 0x30
-      if (digit >= 0 && digit <= 9) value = (Math.imul(value, 10) + digit) | 0
-      else if (at === start) break
-      else {
-        this._at = at
-        return value
-      }
-    }
-    return readDigits(this, 10)
+    const value = takeShortDigits(this, 10, 9)
+    return value >= 0 ? value : readDigits(this, 10)
   }
 
   /** As {@link readDecimal}, for hexadecimal digits in either case, with no sign and no `0x`. */
   readHex(): number {
-    return readDigits(this, 16)
+    const value = takeShortDigits(this, 16, 7)
+    return value >= 0 ? value : readDigits(this, 16)
   }
 
   /**

@@ -9,6 +9,7 @@ import {
   checkInteger,
   checkSynchronous,
   invalidArgument,
+  outOfRange,
 } from '../../base/checks.js'
 import { RopeError } from '../../base/errors.js'
 import { scratch, scratchView } from '../values/bytes.js'
@@ -25,6 +26,8 @@ import {
 import { encodeVarint, MAX_VARINT_SIZE, toZigZag } from '../values/varint.js'
 import { NumberWriter } from './number-writer.js'
 import { packValues } from './pack.js'
+
+const VALUES_OF_WIDTH = [0, 1, 2, 3, 4, 5, 6].map((width) => 256 ** width)
 
 /**
  * Everything that writes: a {@link Rope}, a {@link Reservation}, a {@link FixedWriter} and the result of
@@ -77,6 +80,8 @@ export abstract class RopeWriter extends NumberWriter {
 
   /** Writes an unsigned base-128 varint, as in Protocol Buffers: a safe integer, or a bigint of up to 64 bits. */
   writeVarint(value: number | bigint): this {
+    if (typeof value === 'number' && (value & 0x3fff) === value)
+      return value < 0x80 ? this._putInt8(value) : this._putInt16(((value >> 7) << 8) | (value & 0x7f) | 0x80, true)
     const tail = this._tail
     if (tail.end + MAX_VARINT_SIZE > tail.stop) return this._put(scratch, 0, encodeVarint(scratch, 0, value))
     tail.end = encodeVarint(tail.bytes, tail.end, value)
@@ -162,13 +167,21 @@ export abstract class RopeWriter extends NumberWriter {
 
   /** @internal */
   _putInteger(value: number, byteLength: number, little: boolean, signed: boolean): this {
-    const values = 2 ** (8 * checkInteger('byteLength', byteLength, 1, 6))
+    const values = VALUES_OF_WIDTH[checkInteger('byteLength', byteLength, 1, 6)]
     const min = signed ? -values / 2 : 0
-    let rest = checkInteger('the value', value, min, min + values - 1)
-    for (let i = 0; i < byteLength; i++, rest = Math.floor(rest / 256)) {
-      scratch[little ? i : byteLength - 1 - i] = rest & 0xff
-    }
-    return this._put(scratch, 0, byteLength)
+    if (!Number.isInteger(value) || value < min || value >= min + values)
+      throw outOfRange('the value', min, min + values - 1, value)
+    const low = value | 0
+    const high = Math.floor(value / 2 ** 32) | 0
+    const tail = this._tail
+    const fits = tail.end + byteLength <= tail.stop
+    const view = fits ? tail.writeView : scratchView
+    const at = fits ? tail.end : 0
+    for (let i = 0; i < byteLength; i++)
+      view.setUint8(at + (little ? i : byteLength - 1 - i), (i < 4 ? low : high) >> (8 * i))
+    if (!fits) return this._put(scratch, 0, byteLength)
+    tail.end += byteLength
+    return this
   }
 
   /** @internal Text that may not fit the tail is tried there, and otherwise encoded aside first. */
