@@ -12,7 +12,7 @@ const each = (names, measure) => Object.fromEntries(names.map((name) => [name, (
 const reply = async (child) => (await once(child, 'message'))[0]
 
 function remote(job) {
-  const child = fork(new URL('sockets/remote.js', import.meta.url))
+  const child = fork(new URL('sockets/remote.js', import.meta.url), { execArgv: [] })
   child.send(job)
   return child
 }
@@ -276,7 +276,7 @@ export const rows = [
     unit: 'KiB each',
     contenders: { ropebuf: () => quietAfterBursts(true), 'zeroCopy: false': () => quietAfterBursts(false) },
     references: ['zeroCopy: false'],
-    targets: [{ atMost: 0, over: 'zeroCopy: false' }],
+    targets: [{ atMost: 19 }],
     maxRounds: 1,
   },
 ]

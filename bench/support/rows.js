@@ -7,7 +7,7 @@
 //   references    names of contenders that are not peers: floors, marks to chase, ropebuf at another size
 //   targets       { faster: 4 }                     4 times the fastest peer's speed, or with `than`, that contender's
 //                 { within: 1.4, of: name }         at most 1.4 times that contender's value
-//                 { atMost: 4, over: name }         at most 4 units more than that contender's value
+//                 { atMost: 4, over: name }         at most 4 units, or with `over`, 4 more than that contender
 //   method        optional: how it is measured, in a sentence or two
 //   maxRounds     optional, for slow rows
 //   isExtra       optional: runs only when a filter names it

@@ -23,6 +23,7 @@ function judge(target, ours, fastestPeer, named) {
       met: ratio <= target.within,
     }
   }
+  if (target.over === undefined) return { text: `at most ${target.atMost}`, met: ours.value <= target.atMost }
   const excess = ours.value - named(target.over).value
   return {
     text: `at most ${target.atMost} over ${target.over} (${figure(excess)})`,

@@ -96,11 +96,33 @@ export class KeepingScan extends RecordScan<Rope> {
   // A small record pins the chunk that it was read into.
   protected readonly readSize = 64 * 1024
   private record: Rope | undefined
+  /** How many of the next records have been checked. */
+  private checked = 0
 
   take(): Rope | undefined {
+    const { input } = this
+    if (this.checked > 0) {
+      const record = input.readRope(input.readUInt32BE())
+      input.skip(FIELD_SIZE)
+      this.checked--
+      this.progress.position += record.length + 2 * FIELD_SIZE
+      return record
+    }
     this.record = undefined
     this.decode(this.onRecord)
+    if (this.record !== undefined && input.length > 0) this.checkAhead()
     return this.record
+  }
+
+  /** Stopping and starting the decoder costs more than a small record does. */
+  private checkAhead(): void {
+    const ahead = this.input.slice()
+    try {
+      this.progress.framing.decoder().decode(ahead, () => this.checked++)
+    } catch {
+      // It is thrown again when its turn comes.
+    }
+    ahead.clear()
   }
 
   private readonly onRecord = (frame: RopeReader): void => {

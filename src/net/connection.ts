@@ -23,11 +23,11 @@ import { asError, isConnectionFailure, isPeerFault, noteFailure, warnOfBug } fro
 import { isThenable, Outcome, refusal, startTimer, throwLater } from '../base/promises.js'
 import { checkFraming, type Framing, type FramingOptions, maxLengthOf } from '../framing/framing.js'
 import { Rope, type RopeReader } from '../rope/index.js'
-import { endKeptRun, endMark, readAlone } from '../rope/internal.js'
+import { endMark, readAlone, rest } from '../rope/internal.js'
 import { type Consumer, DataConsumer, FrameConsumer, FrameIterator } from './consumers.js'
 import { Delivery } from './delivery.js'
 import { closedError, timeoutError } from './failure.js'
-import { isWriteOnly } from './onread.js'
+import { dropListenerTable, isWriteOnly } from './onread.js'
 import { type CloseOptions, closeTimeoutOf, type Settings } from './options.js'
 import { OutputRule } from './output-rule.js'
 import { type ByteSource, type PipeOptions, pipeFrom, pipeTo } from './pipes.js'
@@ -109,6 +109,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   /** @internal */
   constructor(socket: S, settings: Settings, head?: Uint8Array) {
     super()
+    dropListenerTable(this)
     this.socket = socket
     this.settings = settings
     this.input = new Rope(settings.rope)
@@ -305,7 +306,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     else sender.send()
     if (this.stage === 'closing') this.goOnClosing()
     const waiting = input.length
-    if (starved) endKeptRun(input)
+    if (starved) rest(input)
     if (this.stage === 'securing') return false
     if (this.socketSetting !== null) this.adjustReading(starved, waiting)
     else if (this.mayFinish(starved)) this.finish(starved)

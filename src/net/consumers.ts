@@ -39,20 +39,24 @@ export interface ConsumerHost {
 export class FrameConsumer implements Consumer {
   readonly ready = true
   private readonly decoder: FrameDecoder
-  private readonly onFrame: (frame: RopeReader) => void
+  private readonly host: ConsumerHost
+  private readonly handler: (frame: RopeReader) => unknown
   private interrupted = false
 
   constructor(host: ConsumerHost, decoder: FrameDecoder, handler: (frame: RopeReader) => unknown) {
     this.decoder = decoder
-    this.onFrame = (frame) => {
-      if (host.afterHandler(handler(frame))) this.interrupt()
-    }
+    this.host = host
+    this.handler = handler
   }
 
   consume(input: Rope, ended: boolean): boolean {
+    const { host, handler } = this
+    const onFrame = (frame: RopeReader): void => {
+      if (host.afterHandler(handler(frame))) this.interrupt()
+    }
     this.interrupted = false
-    if (ended) this.decoder.end(input, this.onFrame)
-    else this.decoder.decode(input, this.onFrame)
+    if (ended) this.decoder.end(input, onFrame)
+    else this.decoder.decode(input, onFrame)
     return this.interrupted
   }
 

@@ -28,6 +28,11 @@ function findKeys(socket: Socket): typeof keys {
   return buffer && callback && generator && { buffer, callback, generator }
 }
 
+/** The empty table is a tenth of an idle connection. An emitter makes a new one for its first listener. */
+export function dropListenerTable(emitter: object): void {
+  ;(emitter as { _events?: unknown })._events = undefined
+}
+
 /** Whether it was made with no readable side, which in public looks the same as one that has ended. */
 export function isWriteOnly(socket: Duplex): boolean {
   return (socket as PrivateSocket)._readableState?.readable === false

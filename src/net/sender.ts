@@ -53,8 +53,6 @@ export class Sender {
   private writingSize = 0
   /** Whether that write waits with no callback of its own, so that `onSocketWrite` has to report its end. */
   private watching = false
-  /** Node's own callback for the socket's current write. */
-  private socketCallback: Callback | null = null
   /** Flushes under way, each with the mark in `output` that it waits for. */
   private flushes: { until: number; outcome: Outcome }[] | null = null
   private flushCount = 0
@@ -191,8 +189,7 @@ export class Sender {
 
   /** Stands between the socket's stream and its handle. Returns the callback for the handle. */
   guard(callback: Callback): Callback {
-    this.socketCallback = callback
-    return this.onSocketWrite
+    return (error) => this.onSocketWrite(error, callback)
   }
 
   private get hasWork(): boolean {
@@ -272,11 +269,11 @@ export class Sender {
   }
 
   // Told of a failed write, Node would close the socket with the peer's last words still in the kernel.
-  private readonly onSocketWrite: Callback = (error) => {
-    const { socket, socketCallback } = this
+  private onSocketWrite(error: Error | null | undefined, socketCallback: Callback): void {
+    const { socket } = this
     const isHidden = Boolean(error) && socket !== null && !socket.destroyed
     if (isHidden) this.host._onWriteError(error as Error)
-    socketCallback?.(isHidden ? undefined : error)
+    socketCallback(isHidden ? undefined : error)
     if (this.watching && (socket === null || socket.writableLength === 0)) this.onWritten(error)
   }
 }

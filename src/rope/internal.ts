@@ -111,6 +111,8 @@ export function showFrame(rope: Rope, loan: Loan, header: number, payload: numbe
 /** Makes the run as long as it can be, and readies `loan` for `deliverFromRun`. */
 export function openRun(rope: Rope, loan: Loan): void {
   rope._moveTo(rope._base + rope._at)
+  // No link is let go during a loan, so the run may take in the link's last byte too.
+  rope._stop = Math.min(rope._link.end, rope._readEnd() - rope._base) | 0
   loan._enterRun()
 }
 
@@ -201,8 +203,9 @@ export function readAlone(rope: Rope, count: number): Buffer {
   return bytes
 }
 
-/** Lets go of the memory that `readView` would have used next. */
-export function endKeptRun(rope: Rope): void {
+/** Lets go of what only speeds up a run of reads, for a rope that may wait long for its next bytes. */
+export function rest(rope: Rope): void {
+  rope._frame = null
   rope._chain.keeper?.close()
 }
 

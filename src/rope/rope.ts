@@ -81,7 +81,8 @@ export class Rope extends RopeReader {
   _clearedAt = 0
   /** @internal How many frame readers are out. */
   _loans = 0
-  private _frame: FrameReader | null = null
+  /** @internal */
+  _frame: FrameReader | null = null
   /** @internal Null until something needs to follow insertions. */
   _insertion: Insertion | null = null
 
@@ -407,6 +408,7 @@ export class Rope extends RopeReader {
   _reclaimFrame(frame: FrameReader): void {
     frame._expire()
     this._loans--
+    if (this._stop === this._link.end) this._stop--
     this._settle()
   }
 
@@ -434,6 +436,7 @@ export class Rope extends RopeReader {
     if (position < this._base + this._at) this._lengthen()
     if (this._attempts + this._loans === 0) chain.dropBefore(this._earliest(position))
     const link = chain.locate(position, near)
+    if (link === NO_LINK) this._tail = link
     // The read that finishes a link takes the slow path, which lets go of it.
     this._enter(
       link,

@@ -1,5 +1,5 @@
 // A chain: a rope's links, and the free space that it grows into.
-import { copyBytes } from '../values/bytes.js'
+import { copyBytes, copyWords, LONGEST_WORD_COPY } from '../values/bytes.js'
 import { Chunk, NO_CHUNK } from './chunk.js'
 import { Keeper } from './kept.js'
 import { Link, NO_LINK } from './link.js'
@@ -106,6 +106,18 @@ export class Chain extends LinkList {
       const tail = this.grow(count - done)
       const size = Math.min(count - done, tail.chunk.end - tail.end) | 0
       copyBytes(tail.bytes, tail.end, source, start + done, size)
+      tail.end += size
+      done += size
+    }
+  }
+
+  /** As `write`, from a chunk, whose views make a short copy cheaper. */
+  writeFrom(source: Chunk, start: number, count: number): void {
+    for (let done = 0; done < count; ) {
+      const tail = this.grow(count - done)
+      const size = Math.min(count - done, tail.chunk.end - tail.end) | 0
+      if (size <= LONGEST_WORD_COPY) copyWords(tail.view, tail.end, source.view, start + done, size)
+      else source.copyTo(tail.bytes, tail.end, start + done, size)
       tail.end += size
       done += size
     }

@@ -15,7 +15,7 @@
  */
 // The global `Buffer` is a getter, and costs a call at each use.
 import { Buffer } from 'node:buffer'
-import { bufferOver, LONGEST_LOOP_COPY } from '../values/bytes.js'
+import { bufferOver, copyBytes, LONGEST_LOOP_COPY } from '../values/bytes.js'
 
 /** Where a chunk goes when its last user lets go. */
 export interface ChunkHome {
@@ -103,10 +103,11 @@ export class Chunk {
     return bufferOver(block.memory, block.offset + start, end - start)
   }
 
-  /** Copies `count` bytes from index `start` on to the front of `target`. */
-  copyTo(target: Uint8Array, start: number, count: number): void {
-    if (count > LONGEST_LOOP_COPY) target.set(this.buffer(start, start + count))
-    else for (let i = 0, bytes = this.bytes; i < count; i++) target[i] = bytes[start + i]
+  /** Copies `count` bytes from index `start` on to index `at` of `target`. */
+  copyTo(target: Uint8Array, at: number, start: number, count: number): void {
+    if (count > LONGEST_LOOP_COPY && this.madeBlock !== null)
+      target.set(this.buffer(start, start + count), at)
+    else copyBytes(target, at, this.bytes, start, count)
   }
 
   /** Makes unpooled memory the user's. Should a frame be rewound into it, whatever shares it gets a copy. */

@@ -46,7 +46,7 @@ export class LinkList {
     let start = link.indexOf(position)
     for (let done = 0; ; start = link.start) {
       const size = Math.min(count - done, link.end - start) | 0
-      copyBytes(target, at + done, link.bytes, start, size)
+      link.chunk.copyTo(target, at + done, start, size)
       done += size
       if (done === count) return
       link = link.next as Link

@@ -51,7 +51,7 @@ export function shareInto(
   source.each(position, count, near, (chunk, start, end) => {
     // A short payload that is kept must not pin the chunk of a bulk read.
     if (count * 16 < BULK && sizeOfOurs(chunk) > Math.max(LARGE, source.pool.chunkSize))
-      target.write(chunk.bytes, start, end - start)
+      target.writeFrom(chunk, start, end - start)
     else linkPiece(target, chunk, start, end, aliased)
   })
 }
@@ -59,7 +59,7 @@ export function shareInto(
 /** Adds a piece of another chain. It is copied if it is short, or would pin a pooled chunk many times its size. */
 export function addPiece(chain: Chain, chunk: Chunk, start: number, end: number, aliased: boolean): void {
   const size = end - start
-  if (size < shortestLinked(chain) || size * 16 < sizeOfOurs(chunk)) chain.write(chunk.bytes, start, size)
+  if (size < shortestLinked(chain) || size * 16 < sizeOfOurs(chunk)) chain.writeFrom(chunk, start, size)
   else linkPiece(chain, chunk, start, end, aliased)
 }
 
@@ -101,7 +101,7 @@ export function leaveTransient(chain: Chain, chunk: Chunk, keptFrom: number, isF
       tail.end = start
       chain.dropBefore(chain.end)
     }
-    chain.write(chunk.bytes, start, count)
+    chain.writeFrom(chunk, start, count)
     return
   }
   const twin = twinOf(chunk, chain.pool)

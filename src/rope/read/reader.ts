@@ -88,7 +88,7 @@ export abstract class RopeReader extends NumberReader {
   peekBytes(count: number, offset = 0): Buffer {
     if (isSmallCount(count) && isSmallCount(offset) && this._at + offset + count <= this._stop) {
       const bytes = Buffer.allocUnsafe(count)
-      this._link.chunk.copyTo(bytes, this._at + offset, count)
+      this._link.chunk.copyTo(bytes, 0, this._at + offset, count)
       return bytes
     }
     const position = this._require(checkCount('count', count) + checkCount('offset', offset))
@@ -170,7 +170,11 @@ export abstract class RopeReader extends NumberReader {
    */
   startsWith(prefix: Uint8Array | string, offset = 0): boolean {
     const isText = typeof prefix === 'string'
-    if (!(isText || isBytes(prefix)) || !isSmallCount(offset) || this._at + offset + prefix.length > this._stop)
+    if (
+      !(isText || isBytes(prefix)) ||
+      !isSmallCount(offset) ||
+      this._at + offset + prefix.length > this._stop
+    )
       return matchesAt(this, prefix, offset)
     const { bytes } = this._link
     const at = (this._at + offset) | 0

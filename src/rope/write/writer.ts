@@ -81,7 +81,9 @@ export abstract class RopeWriter extends NumberWriter {
   /** Writes an unsigned base-128 varint, as in Protocol Buffers: a safe integer, or a bigint of up to 64 bits. */
   writeVarint(value: number | bigint): this {
     if (typeof value === 'number' && (value & 0x3fff) === value)
-      return value < 0x80 ? this._putInt8(value) : this._putInt16(((value >> 7) << 8) | (value & 0x7f) | 0x80, true)
+      return value < 0x80
+        ? this._putInt8(value)
+        : this._putInt16(((value >> 7) << 8) | (value & 0x7f) | 0x80, true)
     const tail = this._tail
     if (tail.end + MAX_VARINT_SIZE > tail.stop) return this._put(scratch, 0, encodeVarint(scratch, 0, value))
     tail.end = encodeVarint(tail.bytes, tail.end, value)
