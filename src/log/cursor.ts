@@ -1,183 +1,195 @@
+// Reads a log's files batch after batch, across segments. Between calls it holds memory and nothing else.
+import type { Rope } from '../index.js'
+import { type Anchor, checkAnchor, holds } from './anchor.js'
 import type { Directory } from './directory.js'
-import { asDamage, LogError, withLogErrors } from './errors.js'
+import { asDamage, removed, rewound } from './errors.js'
 import type { BatchHeader, Mark } from './format.js'
-import type { LogReadOptions } from './options.js'
 import { Scanner, startOf } from './scanner.js'
-import { seek } from './search.js'
-import type { Extent, Source } from './source.js'
+import { seek, segmentHolding } from './search.js'
+import type { Extent, Feed } from './source.js'
+import { takeTurn } from './turns.js'
 
-/** One read of a log: batch after batch, across segments. Between calls it holds memory and nothing else. */
-export class Cursor {
-  /** Where the current batch's body is. */
-  scanner: Scanner | undefined
-  /** The first offset that the caller wants, which may lie inside a batch. */
-  from: number
+/** Checked batches in order. The first may start before the offset that was asked for. */
+export interface Batches {
+  /** Starts with the body of the batch last given. */
+  readonly input: Rope
+  /** The last batch passed. */
+  readonly anchor: Anchor | undefined
+  /** The next batch, if it is in memory already. */
+  take(): BatchHeader | undefined
+  /** The next batch, or undefined at the end. */
+  fetch(): Promise<BatchHeader | undefined>
+  /** Makes a `fetch` that is under way return soon. */
+  stop(): void
+  /** Not while a `fetch` is under way: the kernel may be filling a chunk. */
+  release(): void
+}
+
+export interface Start {
+  readonly from: number
+  /** Whether it is an error if retention has taken `from`. Otherwise the read starts at what is left. */
+  readonly exact: boolean
+  readonly anchor?: Anchor | undefined
+}
+
+export class Cursor implements Batches {
+  anchor: Anchor | undefined
+  /** Where it ends, until it is renewed. */
+  extent: Extent
   private readonly directory: Directory
-  private readonly source: Source
-  private readonly options: LogReadOptions
-  private extent: Extent | undefined
+  private readonly feed: Feed
+  private from: number
+  private exact: boolean
+  private started = false
+  private stopped = false
+  private scanner: Scanner | undefined
   /** What is known of the scanner's segment. */
   private mark: Mark | undefined
   /** Whether `mark` is the last that its segment will have. */
   private sealed = false
-  private following: boolean
-  private started = false
-  private stopped = false
-  private interrupt: (() => void) | undefined
 
-  constructor(directory: Directory, source: Source, options: LogReadOptions) {
+  constructor(directory: Directory, feed: Feed, extent: Extent, start: Start) {
     this.directory = directory
-    this.source = source
-    this.options = options
-    this.from = options.from ?? 0
-    this.following = options.follow === true
+    this.feed = feed
+    this.extent = extent
+    this.from = start.from
+    this.exact = start.exact
+    this.anchor = start.anchor
   }
 
-  /** The next batch, if it is in memory already. */
+  get input(): Rope {
+    return (this.scanner as Scanner).input
+  }
+
+  /** The next offset that it is to give. */
+  get offset(): number {
+    return Math.max(this.from, this.scanner?.offset ?? 0)
+  }
+
   take(): BatchHeader | undefined {
-    for (;;) {
-      const header = this.scanner?.next()
+    const { scanner } = this
+    while (scanner !== undefined) {
+      const { position } = scanner
+      const header = scanner.next()
       if (header === undefined) return
-      this.started = true
+      this.started = this.exact = true
+      this.anchor = { base: scanner.segment.base, position, header }
       if (header.size > 0 && header.firstOffset + header.count > this.from) return header
     }
   }
 
-  /** The next batch, or undefined at the end. */
   async fetch(): Promise<BatchHeader | undefined> {
-    for (let more = true; ; more = await withLogErrors(this.directory.path, this.advance())) {
-      if (this.stopped) return
-      this.options.signal?.throwIfAborted()
-      const header = more ? this.take() : undefined
-      if (header !== undefined || !more) return header
+    while (!this.stopped) {
+      try {
+        const header = this.take()
+        if (header !== undefined || this.isAtEnd()) return header
+        await takeTurn(this.directory, () => this.step())
+      } catch (error) {
+        await this.explain(asDamage(error))
+      }
     }
   }
 
-  /** Makes a `fetch` that is under way return soon. */
   stop(): void {
     this.stopped = true
-    this.interrupt?.()
   }
 
-  /** Not while a `fetch` is under way: the kernel may be filling a chunk. */
   release(): void {
-    this.scanner?.input.clear()
+    this.from = this.offset
+    this.scanner?.release()
     this.scanner = undefined
   }
 
-  private get offset(): number {
-    return Math.max(this.from, this.scanner?.offset ?? 0)
+  /** After `release`, records batches that were read elsewhere. From then on, what is removed is a loss. */
+  skipTo(offset: number, anchor: Anchor | undefined): void {
+    this.from = offset
+    this.anchor = anchor
+    this.started = this.exact = true
   }
 
-  /** Takes one step towards the next batch. False at the end. */
-  private async advance(): Promise<boolean> {
-    const extent = this.extent ?? (await this.begin())
-    try {
-      return await this.step(extent)
-    } catch (error) {
-      const damage = asDamage(error)
-      // A segment that is gone may have been removed by retention.
-      const { firstOffset, last } = await this.source.extent()
-      if (firstOffset <= (this.scanner?.segment.base ?? Math.max(this.from, extent.firstOffset))) throw damage
-      this.from = this.offset
-      this.release()
-      this.extent = { firstOffset, last: this.following ? last : extent.last }
-      return true
-    }
+  /** Looks where the log ends now. Returns whether there is more to read. */
+  async renew(): Promise<boolean> {
+    const before = this.extent
+    const { firstOffset, last } = await this.feed.extent()
+    this.extent = { firstOffset: Math.max(firstOffset, before.firstOffset), last }
+    if (last.nextOffset > this.offset) return true
+    await this.checkReached(last, this.offset)
+    if (last.nextOffset !== before.last.nextOffset || last.time !== before.last.time) await this.checkAnchor()
+    return false
   }
 
-  private async begin(): Promise<Extent> {
-    const { source, from } = this
-    const extent = await (this.following ? source.extent() : source.fullExtent())
-    if (from > extent.last.nextOffset && !(await source.hasReached(from))) {
-      const message = `offset ${from} is past the end of the log, whose next offset is ${source.nextOffset}`
-      throw new LogError('ERR_OUT_OF_RANGE', message)
-    }
-    this.extent = extent
-    return extent
+  checkAnchor(): Promise<void> {
+    return takeTurn(this.directory, () => checkAnchor(this.directory, this.anchor))
   }
 
-  private async step(extent: Extent): Promise<boolean> {
-    const { scanner, mark } = this
+  private async checkReached(last: Mark, offset: number): Promise<void> {
+    if (last.nextOffset >= offset || (await this.feed.hasReached(offset))) return
+    throw rewound(this.directory.path, `its next offset was ${offset}, and is now ${last.nextOffset}`)
+  }
+
+  private isAtEnd(): boolean {
+    const { scanner, mark, extent } = this
     if (scanner !== undefined && mark !== undefined) {
-      if (!scanner.done) return scanner.fill().then(() => true)
+      if (!scanner.done) return false
       scanner.checkEnd(mark)
     }
+    if (this.started && this.offset >= extent.last.nextOffset) return true
     if (this.offset < extent.firstOffset) {
-      if (this.started || this.options.from !== undefined) {
-        if (!this.following && this.offset >= extent.last.nextOffset && this.started) return false
-        throw removed(this.offset, extent.firstOffset)
-      }
+      if (this.exact) throw removed(this.offset, extent.firstOffset)
       this.release()
       this.from = extent.firstOffset
-    } else if (this.offset >= extent.last.nextOffset) {
-      if (!this.following) return false
-      await this.awaitMore()
-    } else if (scanner === undefined) {
-      const bases = this.from >= extent.last.base ? [extent.last.base] : await this.directory.bases()
-      const base = Math.max(extent.firstOffset, bases.findLast((candidate) => candidate <= this.from) ?? 0)
-      const found = await this.markOf(base, extent)
-      this.scanner = new Scanner(
-        this.directory,
-        found,
-        await seek(this.directory, found, this.from),
-        found.end,
-      )
-    } else if (this.sealed) {
+    }
+    return this.offset >= extent.last.nextOffset
+  }
+
+  /** Takes one step towards the next batch. */
+  private async step(): Promise<void> {
+    const { directory, scanner, extent } = this
+    if (scanner === undefined) {
+      const mark = this.enter(await segmentHolding(directory, extent, this.from))
+      this.scanner = new Scanner(directory, mark, await seek(directory, mark, this.from), mark.end)
+    } else if (!scanner.done) await this.fill(scanner)
+    else if (this.sealed) {
       if (scanner.offset === scanner.segment.base)
         throw scanner.damage('the segment is empty but not the last')
-      const next = await this.markOf(scanner.offset, extent)
+      const next = await this.markOf(scanner.offset)
       this.release()
-      this.scanner = new Scanner(this.directory, next, startOf(next), next.end)
-    } else scanner.end = (await this.markOf(scanner.segment.base, extent)).end
-    return true
+      this.scanner = new Scanner(directory, next, startOf(next), next.end)
+    } else scanner.end = (await this.markOf(scanner.segment.base)).end
   }
 
-  private async markOf(base: number, { last }: Extent): Promise<Mark> {
-    this.mark = base === last.base ? last : (await this.directory.readHeader(base, last.id)).mark
-    this.sealed = base !== last.base
-    return this.mark
+  /** The anchor is checked after the read, so that no restore can come between the two unseen. */
+  private async fill(scanner: Scanner): Promise<void> {
+    const { directory, anchor } = this
+    const isHeld = await directory.readSegment(scanner.segment.base, async (file) => {
+      await scanner.fillFrom(file)
+      return anchor?.base === scanner.segment.base && holds(file, anchor)
+    })
+    if (!isHeld) await checkAnchor(directory, anchor)
   }
 
-  /** Renews the extent, once there is more in it or the log has closed. */
-  private async awaitMore(): Promise<void> {
-    const { source } = this
-    const { signal } = this.options
-    // From here on, what retention removes is a loss to report.
-    this.started = true
-    if (await this.renew()) return
-    let wake = (): void => {}
-    const interrupt = (): void => wake()
-    const unsubscribe = source.subscribe(interrupt)
-    signal?.addEventListener('abort', interrupt)
-    this.interrupt = interrupt
-    try {
-      while (!this.stopped && !signal?.aborted) {
-        // Made before looking, so that a change during the look is not missed.
-        const changed = new Promise<void>((resolve) => {
-          wake = resolve
-        })
-        if (await this.renew()) return
-        await changed
-      }
-    } finally {
-      unsubscribe()
-      signal?.removeEventListener('abort', interrupt)
+  private async markOf(base: number): Promise<Mark> {
+    const { last } = this.extent
+    return this.enter(base === last.base ? last : (await this.directory.readHeader(base, last.id)).mark)
+  }
+
+  private enter(mark: Mark): Mark {
+    this.mark = mark
+    this.sealed = mark.base !== this.extent.last.base
+    return mark
+  }
+
+  /** What looks like damage may be retention, which returns, or a restore. */
+  private async explain(damage: Error): Promise<void> {
+    const { directory, extent } = this
+    const { firstBase } = await takeTurn(directory, () => directory.currentManifest())
+    if (firstBase > (this.scanner?.segment.base ?? Math.max(this.from, extent.firstOffset))) {
+      this.release()
+      this.extent = { firstOffset: firstBase, last: extent.last }
+      return
     }
+    await this.checkAnchor()
+    await this.checkReached((await this.feed.extent()).last, extent.last.nextOffset)
+    throw damage
   }
-
-  private async renew(): Promise<boolean> {
-    const { source } = this
-    this.extent = await source.extent()
-    if (this.extent.last.nextOffset > this.offset) return true
-    if (source.isLive()) return false
-    this.following = false
-    this.extent = await source.extent()
-    return true
-  }
-}
-
-function removed(offset: number, firstOffset: number): LogError {
-  const message = `offset ${offset} has been removed by retention: the first one left is ${firstOffset}`
-  return new LogError('ERR_OFFSET_REMOVED', message, { firstOffset })
 }

@@ -1,3 +1,5 @@
+// The log's errors.
+import { codeOf } from '../base/errors.js'
 import { type ErrorCode, RopeError, type RopeErrorOptions } from '../index.js'
 
 interface LogErrorOptions extends RopeErrorOptions {
@@ -44,9 +46,21 @@ export function locked(file: string): LogError {
   return new LogError('ERR_LOG_LOCKED', `${file} is open in another writer`, { file })
 }
 
-export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException)?.code
+export function removed(offset: number, firstOffset: number): LogError {
+  const message = `offset ${offset} has been removed by retention: the first one left is ${firstOffset}`
+  return new LogError('ERR_OFFSET_REMOVED', message, { firstOffset })
+}
 
-const isDamage = (error: unknown): error is LogError => codeOf(error) === 'ERR_LOG_DAMAGED'
+export function rewound(file: string, problem: string): LogError {
+  const message = `the log in ${file} has been put back to an earlier state: ${problem}`
+  return new LogError('ERR_LOG_REWOUND', message, { file })
+}
+
+/** Node has no name for EDQUOT, a full quota, and gives Linux's number. */
+export const isNoRoom = (error: unknown): error is Error =>
+  ['ENOSPC', 'EDQUOT', 'Unknown system error -122'].includes(codeOf(error) ?? '')
+
+export const isDamage = (error: unknown): error is LogError => codeOf(error) === 'ERR_LOG_DAMAGED'
 
 /** For `catch`: turns damage into a result, and throws anything else on. */
 export function asDamage(error: unknown): LogError {

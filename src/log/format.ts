@@ -1,9 +1,12 @@
-// The bytes of format version 1, as docs/log-format.md specifies them. Nothing here may change.
+// The bytes of format version 1, as docs/log-format.md specifies them. What is released may not change.
 import { crc32, type RopeReader } from '../index.js'
 
 export const VERSION = 1
 export const MANIFEST_NAME = 'ropebuf.manifest'
 export const MANIFEST_DRAFT_NAME = `${MANIFEST_NAME}.tmp`
+export const SEGMENT_DRAFT_NAME = 'ropebuf.segment.tmp'
+export const CONSUMERS_NAME = 'ropebuf.consumers'
+export const EXCLUSIVE_LOCK_NAME = 'writer.lock'
 const MANIFEST_SIZE = 40
 export const MARK_SIZE = 64
 /** Each copy of the mark has a page to itself, so that no write can tear both. */
@@ -28,6 +31,8 @@ export interface Manifest {
 export const OPEN = 0
 export const CLOSED = 1
 export const SEALED = 2
+/** Sealed after a writer that may still be alive. */
+export const FENCED = 3
 
 /** A segment's identity, and how much of it had been synced when the mark was written. */
 export interface Mark {
@@ -50,6 +55,17 @@ export interface BatchHeader {
   readonly checksum: number
 }
 
+/** The mark of a segment with no batches. */
+export const emptyMark = (id: string, base: number, salt: Buffer = Buffer.alloc(SALT_SIZE)): Mark => ({
+  state: OPEN,
+  id,
+  salt,
+  base,
+  end: FIRST_BATCH_POSITION,
+  nextOffset: base,
+  time: 0,
+})
+
 export const segmentName = (base: number): string => `${String(base).padStart(20, '0')}.log`
 
 export function baseOf(name: string): number | undefined {
@@ -57,15 +73,26 @@ export function baseOf(name: string): number | undefined {
   return Number.isSafeInteger(base) ? base : undefined
 }
 
-function put64(bytes: Buffer, at: number, value: number): void {
+export const isLockName = (name: string): boolean =>
+  name === EXCLUSIVE_LOCK_NAME || /^writer-[0-9a-f]{16}\.(lock|tmp|ousted)$/.test(name)
+
+export const trimName = ({ id, firstBase }: Manifest): string => `trim-${id}-${firstBase}`
+
+/** The first base that a name states, if it is that of a trim of the log `id`. */
+export function trimOf(name: string, id: string): number | undefined {
+  const match = /^trim-([0-9a-f]{16})-(\d{1,16})$/.exec(name)
+  return match?.[1] === id ? Number(match[2]) : undefined
+}
+
+export function put64(bytes: Buffer, at: number, value: number): void {
   bytes.writeUInt32BE(Math.floor(value / 2 ** 32), at)
   bytes.writeUInt32BE(value % 2 ** 32, at + 4)
 }
 
-const get64 = (bytes: Buffer, at: number): number =>
+export const get64 = (bytes: Buffer, at: number): number =>
   bytes.readUInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4)
 
-function withChecksum(bytes: Buffer, seed = 0): Buffer {
+export function withChecksum(bytes: Buffer, seed = 0): Buffer {
   bytes.writeUInt32BE(crc32(bytes, seed, 0, bytes.length - 4), bytes.length - 4)
   return bytes
 }
@@ -74,7 +101,7 @@ export function hasChecksum(bytes: Buffer): boolean {
   return bytes.length >= 4 && crc32(bytes, 0, 0, bytes.length - 4) === bytes.readUInt32BE(bytes.length - 4)
 }
 
-function versionAfter(magic: Buffer, bytes: Buffer): number | undefined {
+export function versionAfter(magic: Buffer, bytes: Buffer): number | undefined {
   return bytes.length >= 10 && magic.equals(bytes.subarray(0, 8)) ? bytes.readUInt16BE(8) : undefined
 }
 
@@ -82,7 +109,7 @@ function versionAfter(magic: Buffer, bytes: Buffer): number | undefined {
 export const manifestVersion = (bytes: Buffer): number | undefined => versionAfter(MANIFEST_MAGIC, bytes)
 export const markVersion = (bytes: Buffer): number | undefined => versionAfter(SEGMENT_MAGIC, bytes)
 
-function startRecord(size: number, magic: Buffer, state: number, id: string): Buffer {
+export function startRecord(size: number, magic: Buffer, state: number, id: string): Buffer {
   const bytes = Buffer.allocUnsafe(size)
   bytes.set(magic)
   bytes.writeUInt16BE(VERSION, 8)
@@ -126,15 +153,39 @@ export function decodeMark(bytes: Buffer): Mark | undefined {
   }
 }
 
-/** The checksum starts from the position, so a header is valid in one place of one file only. */
-export function encodeBatchHeader(header: BatchHeader, salt: Buffer, position: number): Buffer {
-  const bytes = Buffer.allocUnsafe(BATCH_HEADER_SIZE)
-  bytes.set(salt)
+/** Whether a crash can have left these bytes of a new segment's header, for the log `id`. */
+export function isUnfinishedHeader(front: Buffer, id: string): boolean {
+  const known = startRecord(20, SEGMENT_MAGIC, OPEN, id)
+  return front.every((byte, position) => {
+    const at = position % MARK_POSITIONS[1]
+    if (byte === 0) return true
+    return at < known.length ? byte === known[at] : at < MARK_SIZE && front[position - at] === known[0]
+  })
+}
+
+/** Bytes 8 to 35 of a batch header. */
+export function putBatchFields(bytes: Buffer, header: BatchHeader): void {
   bytes.writeUInt32BE(header.size, 8)
   bytes.writeUInt32BE(header.count, 12)
   put64(bytes, 16, header.firstOffset)
   put64(bytes, 24, header.time)
   bytes.writeUInt32BE(header.checksum, 32)
+}
+
+/** Checks nothing. */
+export const decodeBatchFields = (bytes: Buffer): BatchHeader => ({
+  size: bytes.readUInt32BE(8),
+  count: bytes.readUInt32BE(12),
+  firstOffset: get64(bytes, 16),
+  time: get64(bytes, 24),
+  checksum: bytes.readUInt32BE(32),
+})
+
+/** The checksum starts from the position, so a header is valid in one place of one file only. */
+export function encodeBatchHeader(header: BatchHeader, salt: Buffer, position: number): Buffer {
+  const bytes = Buffer.allocUnsafe(BATCH_HEADER_SIZE)
+  bytes.set(salt)
+  putBatchFields(bytes, header)
   return withChecksum(bytes, position >>> 0)
 }
 

@@ -1,15 +1,18 @@
-// The two ways to take what a cursor finds: as owned messages, and batch by batch in place.
-import { lengthPrefixed, RopeError, type RopeReader } from '../index.js'
-import type { Cursor } from './cursor.js'
+// The two ways to take what a read selects: as owned messages, and batch by batch in place.
+import { checkFunction } from '../base/checks.js'
+import { RopeError, type RopeReader } from '../index.js'
+import type { Anchor } from './anchor.js'
+import { eachMessage, malformed } from './batch-body.js'
 import { type BatchHeader, LENGTH_SIZE } from './format.js'
-import { invalid } from './options.js'
-import type { Scanner } from './scanner.js'
+import type { Selection } from './selection.js'
 
 /** One message of a log. */
 export interface LogMessage {
   readonly offset: number
   /** The caller's to keep or change. */
   readonly data: Buffer
+  /** When it was appended, in milliseconds since 1970: the time of its batch. A getter, which a spread omits. */
+  readonly time: number
 }
 
 /** Messages that were written together, checked and still in the read buffer. Valid until the loop goes on. */
@@ -28,43 +31,41 @@ export interface LogBatch {
 }
 
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined })
-const MESSAGES = lengthPrefixed({ maxLength: Infinity })
 
-const malformed = (scanner: Scanner): Error =>
-  scanner.damage("the messages' lengths do not add up to the batch")
+/** `time` is a getter, so that a message still compares, spreads and prints as `{ offset, data }`. */
+class Message implements LogMessage {
+  readonly offset: number
+  readonly data: Buffer
+  readonly #time: number
 
-/** Calls `visit` with each message of the batch that `scanner` has just returned. */
-export function eachMessage(
-  scanner: Scanner,
-  { size, count, firstOffset }: BatchHeader,
-  visit: (message: RopeReader, offset: number) => void,
-): void {
-  if (size === 0) return
-  const body = scanner.input.slice(0, size)
-  const end = firstOffset + count
-  let offset = firstOffset
-  try {
-    MESSAGES.decoder().decode(body, (message) => {
-      if (offset === end) throw malformed(scanner)
-      visit(message, offset++)
-    })
-    if (offset < end || body.length > 0) throw malformed(scanner)
-  } finally {
-    body.clear()
+  constructor(offset: number, data: Buffer, time: number) {
+    this.offset = offset
+    this.data = data
+    this.#time = time
+  }
+
+  get time(): number {
+    return this.#time
   }
 }
 
 /** Written by hand: an async generator would cost more for each message than all the rest of reading it. */
 abstract class LogIterator<T> implements AsyncIterableIterator<T> {
-  protected readonly cursor: Cursor
+  /** The offset after the last message yielded. */
+  nextOffset: number | undefined
+  protected readonly selection: Selection
   private readonly signal: AbortSignal | undefined
   /** The last of the calls that are waiting for I/O. */
   private waiting: Promise<unknown> | undefined
   private finished = false
 
-  constructor(cursor: Cursor, signal: AbortSignal | undefined) {
-    this.cursor = cursor
-    this.signal = signal
+  constructor(selection: Selection) {
+    this.selection = selection
+    this.signal = selection.signal
+  }
+
+  get anchor(): Anchor | undefined {
+    return this.selection.anchor
   }
 
   /** The next value, if it is in memory already. */
@@ -86,7 +87,7 @@ abstract class LogIterator<T> implements AsyncIterableIterator<T> {
   }
 
   return(): Promise<IteratorResult<T, undefined>> {
-    this.cursor.stop()
+    this.selection.stop()
     return this.inTurn(async () => this.finish())
   }
 
@@ -96,7 +97,7 @@ abstract class LogIterator<T> implements AsyncIterableIterator<T> {
 
   protected finish(): typeof DONE {
     this.finished = true
-    this.cursor.release()
+    this.selection.release()
     return DONE
   }
 
@@ -114,7 +115,7 @@ abstract class LogIterator<T> implements AsyncIterableIterator<T> {
       this.signal?.throwIfAborted()
       const value = this.take()
       if (value !== undefined) return { done: false, value }
-      const header = await this.cursor.fetch()
+      const header = await this.selection.fetch()
       return header === undefined ? this.finish() : { done: false, value: this.enter(header) }
     } catch (error) {
       this.finish()
@@ -128,32 +129,36 @@ export class MessageIterator extends LogIterator<LogMessage> {
   private offset = 0
   private count = 0
   private size = 0
+  private time = 0
 
   protected take(): LogMessage | undefined {
-    if (this.count > 0) return this.readMessage()
-    const header = this.cursor.take()
+    if (this.offset < this.selection.end) return this.readMessage()
+    const header = this.selection.take()
     return header && this.enter(header)
   }
 
-  protected enter({ firstOffset, count, size }: BatchHeader): LogMessage {
-    const scanner = this.cursor.scanner as Scanner
-    this.offset = firstOffset
+  protected enter({ firstOffset, count, size, time }: BatchHeader): LogMessage {
+    const { input, start } = this.selection
     this.count = count
     this.size = size
-    for (; this.offset < this.cursor.from; this.offset++) scanner.input.skip(this.readLength(scanner))
+    this.time = time
+    for (this.offset = firstOffset; this.offset < start; this.offset++) input.skip(this.readLength(input))
     return this.readMessage()
   }
 
   private readMessage(): LogMessage {
-    const scanner = this.cursor.scanner as Scanner
-    return { offset: this.offset++, data: scanner.input.readBytes(this.readLength(scanner)) }
+    const { input } = this.selection
+    const message = new Message(this.offset, input.readView(this.readLength(input)), this.time)
+    this.nextOffset = ++this.offset
+    return message
   }
 
-  private readLength(scanner: Scanner): number {
-    const length = scanner.input.readUInt32BE()
+  private readLength(input: RopeReader): number {
+    const length = input.readUInt32BE()
     this.size -= LENGTH_SIZE + length
     this.count--
-    if (this.count === 0 ? this.size !== 0 : this.size < this.count * LENGTH_SIZE) throw malformed(scanner)
+    if (this.count === 0 ? this.size !== 0 : this.size < this.count * LENGTH_SIZE)
+      throw malformed(this.selection)
     return length
   }
 }
@@ -163,26 +168,27 @@ export class BatchIterator extends LogIterator<LogBatch> {
 
   protected take(): LogBatch | undefined {
     this.current = undefined
-    const header = this.cursor.take()
+    const header = this.selection.take()
     return header && this.enter(header)
   }
 
   protected enter(header: BatchHeader): LogBatch {
-    const firstOffset = Math.max(header.firstOffset, this.cursor.from)
+    const { start, end } = this.selection
     this.current = header
+    this.nextOffset = end
     return {
-      firstOffset,
-      count: header.firstOffset + header.count - firstOffset,
+      firstOffset: start,
+      count: end - start,
       time: header.time,
       forEach: (visit) => {
-        if (typeof visit !== 'function') throw invalid('visit', 'a function', visit)
+        checkFunction('visit', visit)
         if (this.current !== header)
           throw new RopeError(
             'ERR_READER_EXPIRED',
             'a batch is only valid until the loop goes on to the next',
           )
-        eachMessage(this.cursor.scanner as Scanner, header, (message, offset) => {
-          if (offset >= firstOffset) visit(message, offset)
+        eachMessage(this.selection, header, (message, offset) => {
+          if (offset >= start && offset < end) visit(message, offset)
         })
       },
     }

@@ -1,48 +1,21 @@
-import { Cursor } from './cursor.js'
+// The public face of a log.
+import { checkInteger, invalidArgument } from '../base/checks.js'
+import { type ConsumerOptions, type LogConsumer, openConsumer } from './consumer.js'
 import { Directory } from './directory.js'
 import { LogError, withLogErrors } from './errors.js'
-import { VERSION } from './format.js'
 import { BatchIterator, type LogBatch, type LogMessage, MessageIterator } from './iterators.js'
-import {
-  checkInteger,
-  checkReadOptions,
-  invalid,
-  type LogOptions,
-  type LogReadOptions,
-  settingsOf,
-} from './options.js'
+import { type LogOptions, settingsOf } from './options.js'
 import type { LogPayload } from './pending.js'
-import type { TornTail } from './recovery.js'
+import { checkConsumerName, removePosition } from './positions.js'
+import { checkTime, type LogReadOptions, readSettingsOf } from './read-options.js'
+import { NO_FINDINGS, type TornTail } from './recovery.js'
+import { Selection } from './selection.js'
 import { FileSource } from './source.js'
+import { describe, type LogStats } from './stats.js'
 import { Store } from './store.js'
-import { survey } from './survey.js'
+import { offsetAt } from './time-search.js'
+import { takeTurn } from './turns.js'
 import { Writer } from './writer.js'
-
-/** One segment file. */
-export interface SegmentStats {
-  readonly file: string
-  readonly firstOffset: number
-  /** The offset after its last durable message. */
-  readonly nextOffset: number
-  /** The size of the file. */
-  readonly bytes: number
-  /** The time of its last batch, in milliseconds since 1970. Undefined if it is empty. */
-  readonly lastTime: number | undefined
-}
-
-/** What {@link MessageLog.stat} finds on the disk. */
-export interface LogStats {
-  readonly id: string
-  readonly formatVersion: number
-  readonly firstOffset: number
-  /** The offset after the last durable message. */
-  readonly nextOffset: number
-  /** The size of the segment files together. */
-  readonly bytes: number
-  /** Whether a writer, in any process, has the log open. */
-  readonly locked: boolean
-  readonly segments: readonly SegmentStats[]
-}
 
 /**
  * An append-only log of messages in a directory. One writer at a time, and any number of readers.
@@ -58,6 +31,10 @@ export class MessageLog {
   readonly id: string
   /** What opening the log dropped from its end, if a crash had interrupted a write. */
   readonly tornTail: TornTail | undefined
+  /** The log's own files that opening it for writing deleted: what a crash had left of a roll or a removal. */
+  readonly removedFiles: readonly string[]
+  /** Files that are only named like its segments, which opening it for writing found and left alone. */
+  readonly foreignFiles: readonly string[]
   private readonly directory: Directory
   private readonly source: Writer | FileSource
   private closing: Promise<void> | undefined
@@ -65,8 +42,11 @@ export class MessageLog {
   private constructor(directory: Directory, source: Writer | FileSource) {
     this.directory = directory
     this.source = source
-    this.id = source instanceof Writer ? source.store.last.marked.id : source.id
-    this.tornTail = source instanceof Writer ? source.store.tornTail : undefined
+    this.id = source.id
+    const findings = source instanceof Writer ? source.store.findings : NO_FINDINGS
+    this.tornTail = findings.tornTail
+    this.removedFiles = findings.removedFiles
+    this.foreignFiles = findings.foreignFiles
   }
 
   /**
@@ -82,15 +62,11 @@ export class MessageLog {
   static async _open(directory: Directory, options: LogOptions = {}): Promise<MessageLog> {
     const settings = settingsOf(options)
     const { path } = directory
-    if (settings.readOnly) {
-      const source = new FileSource(directory)
-      await withLogErrors(
-        path,
-        directory.requireLog().then(() => source.fullExtent()),
-      )
-      return new MessageLog(directory, source)
-    }
+    directory.permissions = { ...directory.permissions, mode: settings.mode }
+    directory.blocking = settings.blockingWrites
+    if (settings.readOnly) return new MessageLog(directory, await FileSource.open(directory))
     const writer = new Writer(directory, settings, await withLogErrors(path, Store.open(directory, settings)))
+    writer.store.checkAges()
     if (writer.store.hasOld(0)) await writer.removeBefore(0)
     return new MessageLog(directory, writer)
   }
@@ -125,7 +101,7 @@ export class MessageLog {
    */
   appendBatch(messages: readonly LogPayload[]): Promise<number> {
     try {
-      if (!Array.isArray(messages)) throw invalid('messages', 'an array', messages)
+      if (!Array.isArray(messages)) throw invalidArgument('messages', 'an array', messages)
       return this.writer().append(messages)
     } catch (error) {
       return Promise.reject(error)
@@ -161,6 +137,7 @@ export class MessageLog {
 
   /**
    * Removes the segments whose messages all lie before `offset`, and resolves with the first offset left.
+   * It needs no free space.
    * @throws ERR_OUT_OF_RANGE past `nextOffset`; ERR_LOG_FAILED, ERR_LOG_CLOSED, ERR_LOG_READ_ONLY.
    */
   async removeBefore(offset: number): Promise<number> {
@@ -171,10 +148,10 @@ export class MessageLog {
   /**
    * Yields durable messages in order, each checked against its batch's checksum.
    * @throws ERR_LOG_CLOSED or for a wrong option; and while iterating ERR_OFFSET_REMOVED, ERR_OUT_OF_RANGE for
-   * a `from` past the end, ERR_LOG_DAMAGED, ERR_LOG_IO, or the signal's reason.
+   * a `from` past the end, ERR_LOG_REWOUND, ERR_LOG_DAMAGED, ERR_LOG_IO, or the signal's reason.
    */
   read(options: LogReadOptions = {}): AsyncIterableIterator<LogMessage> {
-    return new MessageIterator(this.cursor(options), options.signal)
+    return new MessageIterator(this.select(options))
   }
 
   /**
@@ -184,7 +161,41 @@ export class MessageLog {
    * for await (const batch of log.readBatches()) batch.forEach((message) => (sum += message.readUInt32BE()))
    */
   readBatches(options: LogReadOptions = {}): AsyncIterableIterator<LogBatch> {
-    return new BatchIterator(this.cursor(options), options.signal)
+    return new BatchIterator(this.select(options))
+  }
+
+  /**
+   * The offset of the first durable message whose time is `time` or later, or the log's end if there is none.
+   * @throws ERR_LOG_DAMAGED, ERR_LOG_IO, ERR_LOG_CLOSED.
+   *
+   * @example
+   * await log.removeBefore(await log.offsetAt(new Date('2026-01-01')))
+   */
+  async offsetAt(time: Date | number): Promise<number> {
+    this.checkOpen()
+    const milliseconds = checkTime('time', time)
+    return offsetAt(this.directory, await this.source.fullExtent(), milliseconds)
+  }
+
+  /**
+   * The consumer of this name, which is created if it is new. It writes its position, also on a read-only log.
+   * @throws ERR_INVALID_ARGUMENT for a name that is not 1 to 128 of `A-Z a-z 0-9 _ . @ -`; ERR_OUT_OF_RANGE,
+   * ERR_LOG_DAMAGED, ERR_LOG_IO, ERR_LOG_CLOSED.
+   */
+  async consumer(name: string, options: ConsumerOptions = {}): Promise<LogConsumer> {
+    const { directory, source } = this
+    this.checkOpen()
+    return openConsumer({ directory, source, checkOpen: () => this.checkOpen() }, name, options)
+  }
+
+  /**
+   * Forgets a consumer's position, and resolves with whether there was one.
+   * @throws ERR_INVALID_ARGUMENT, ERR_LOG_IO, ERR_LOG_CLOSED.
+   */
+  async removeConsumer(name: string): Promise<boolean> {
+    this.checkOpen()
+    checkConsumerName(name)
+    return takeTurn(this.directory, () => removePosition(this.directory, name))
   }
 
   /**
@@ -193,7 +204,7 @@ export class MessageLog {
    */
   async stat(): Promise<LogStats> {
     this.checkOpen()
-    return withLogErrors(this.directory.path, this.describe())
+    return describe(this.directory, this.source)
   }
 
   /**
@@ -210,30 +221,9 @@ export class MessageLog {
     return this.close()
   }
 
-  private async describe(): Promise<LogStats> {
-    const { directory } = this
-    const { last } = await this.source.fullExtent()
-    const found = await survey(directory)
-    if (found.damage.length > 0) throw found.damage[0]
-    const segments = found.segments.map(({ mark, fileSize }) => {
-      const { base, nextOffset, time } = mark.base === last.base && last.end > mark.end ? last : mark
-      const lastTime = nextOffset > base ? time : undefined
-      return { file: directory.segmentPath(base), firstOffset: base, nextOffset, bytes: fileSize, lastTime }
-    })
-    return {
-      id: this.id,
-      formatVersion: VERSION,
-      firstOffset: segments[0].firstOffset,
-      nextOffset: segments[segments.length - 1].nextOffset,
-      bytes: segments.reduce((sum, { bytes }) => sum + bytes, 0),
-      locked: await directory.disk.isLocked(directory.path),
-      segments,
-    }
-  }
-
-  private cursor(options: LogReadOptions): Cursor {
+  private select(options: LogReadOptions): Selection {
     this.checkOpen()
-    return new Cursor(this.directory, this.source, checkReadOptions(options))
+    return new Selection(this.directory, this.source, readSettingsOf(options))
   }
 
   private checkOpen(): void {

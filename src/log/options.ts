@@ -1,4 +1,5 @@
-import { inspect } from 'node:util'
+// The options for opening a log, and their checks.
+import { checkFlag, checkInteger, checkLimit, checkOptions, invalidArgument } from '../base/checks.js'
 import { RopeError } from '../index.js'
 import { LENGTH_SIZE, MAX_BODY_SIZE } from './format.js'
 
@@ -12,7 +13,7 @@ export interface RetentionOptions {
 
 /** Settings for {@link MessageLog.open}. None of them is stored, and a reader needs none. */
 export interface LogOptions {
-  /** Takes no lock and changes nothing. The log must exist. */
+  /** Takes no lock, and changes nothing but the positions of its consumers. The log must exist. */
   readOnly?: boolean
   /** The bytes of batches in one segment file. Default 64 MiB, or a quarter of `retention.maxBytes` if less. */
   segmentBytes?: number
@@ -32,68 +33,62 @@ export interface LogOptions {
   maxPendingBytes?: number
   /** Default: keep everything. */
   retention?: RetentionOptions
+  /**
+   * The mode of the files that are made, such as 0o640, whatever the umask. A directory gets `x` beside each `r`.
+   * Default: that of the log's manifest, or for a new log 0o666 less the umask.
+   */
+  mode?: number
+  /**
+   * Default true: short writes go to the page cache from the calling thread, which is quicker. False sends every
+   * write to the thread pool, so that a frozen file system cannot stall the event loop.
+   */
+  blockingWrites?: boolean
 }
 
-/** Settings for {@link MessageLog.read} and {@link MessageLog.readBatches}. */
-export interface LogReadOptions {
-  /** The offset to start at. Default: the first that the log has. */
-  from?: number
-  /** At the end, waits for more messages, until the log is closed. */
-  follow?: boolean
-  /** Stops the read, which throws the signal's reason. */
-  signal?: AbortSignal
-}
-
-export type Settings = Required<Omit<LogOptions, 'retention'> & RetentionOptions>
+export type Settings = Required<Omit<LogOptions, 'retention' | 'mode'> & RetentionOptions> &
+  Pick<LogOptions, 'mode'>
 
 const MIB = 1024 * 1024
 export const DEFAULT_SEGMENT_BYTES = 64 * MIB
 
-export function invalid(name: string, expected: string, value: unknown): RopeError {
-  const shown = inspect(value, { depth: -1, maxStringLength: 40 })
-  return new RopeError('ERR_INVALID_ARGUMENT', `${name} must be ${expected}, not ${shown}`)
+const OPTIONS = [
+  'readOnly',
+  'segmentBytes',
+  'durability',
+  'syncIntervalMs',
+  'maxMessageBytes',
+  'highWaterMark',
+  'maxPendingBytes',
+  'retention',
+  'mode',
+  'blockingWrites',
+]
+
+/** A misspelt option would silently keep or lose data, so it is refused. The wording is the released one. */
+export function checkNames(what: string, options: object, names: readonly string[]): void {
+  const unknown = Object.keys(checkOptions(options, what)).find((name) => !names.includes(name))
+  if (unknown !== undefined)
+    throw new RopeError(
+      'ERR_INVALID_ARGUMENT',
+      `a key of ${what} must be one of ${names.join(', ')}, not '${unknown}'`,
+    )
 }
 
-export function checkInteger(
-  name: string,
-  value: number,
-  min: number,
-  max = Number.MAX_SAFE_INTEGER,
-): number {
-  if (Number.isInteger(value) && value >= min && value <= max) return value
-  const error = invalid(name, `an integer from ${min} to ${max}`, value)
-  throw typeof value === 'number' ? new RopeError('ERR_OUT_OF_RANGE', error.message) : error
-}
-
-function checkLimit(name: string, value = Infinity): number {
-  return value === Infinity ? value : checkInteger(name, value, 1)
-}
-
-function checkFlag(name: string, value = false): boolean {
-  if (typeof value !== 'boolean') throw invalid(name, 'true or false', value)
-  return value
-}
-
-/** A misspelt option would silently keep or lose data, so it is refused. */
-function checkKeys(name: string, options: object, keys: string): void {
-  if (typeof options !== 'object' || options === null) throw invalid(name, 'an object', options)
-  for (const key of Object.keys(options))
-    if (!keys.split(', ').includes(key)) throw invalid(`a key of ${name}`, `one of ${keys}`, key)
+function checkMode(mode: number | undefined): number | undefined {
+  if (mode === undefined || (Number.isInteger(mode) && mode >= 0o600 && mode <= 0o777)) return mode
+  throw invalidArgument('mode', 'from 0o600 to 0o777, in octal', mode)
 }
 
 export function settingsOf(options: LogOptions): Settings {
-  checkKeys(
-    'options',
-    options,
-    'readOnly, segmentBytes, durability, syncIntervalMs, maxMessageBytes, highWaterMark, maxPendingBytes, retention',
-  )
+  checkNames('options', options, OPTIONS)
   const { durability = 'always', retention = {} } = options
-  checkKeys('retention', retention, 'maxBytes, maxAgeMs')
+  checkNames('retention', retention, ['maxBytes', 'maxAgeMs'])
+  const { maxBytes = Infinity, maxAgeMs = Infinity } = retention
   if (!['always', 'interval', 'manual'].includes(durability))
-    throw invalid('durability', "'always', 'interval' or 'manual'", durability)
+    throw invalidArgument('durability', "'always', 'interval' or 'manual'", durability)
   if (options.syncIntervalMs !== undefined && durability !== 'interval')
-    throw invalid('durability', "'interval' when syncIntervalMs is given", durability)
-  const maxBytes = checkLimit('retention.maxBytes', retention.maxBytes)
+    throw invalidArgument('durability', "'interval' when syncIntervalMs is given", durability)
+  checkLimit('retention.maxBytes', maxBytes, 1)
   const maxPendingBytes = checkInteger('maxPendingBytes', options.maxPendingBytes ?? 256 * MIB, 1)
   const {
     segmentBytes = Math.min(DEFAULT_SEGMENT_BYTES, Math.ceil(maxBytes / 4)),
@@ -110,15 +105,8 @@ export function settingsOf(options: LogOptions): Settings {
     highWaterMark: checkInteger('highWaterMark', highWaterMark, 1, maxPendingBytes),
     maxPendingBytes,
     maxBytes,
-    maxAgeMs: checkLimit('retention.maxAgeMs', retention.maxAgeMs),
+    maxAgeMs: checkLimit('retention.maxAgeMs', maxAgeMs, 1),
+    mode: checkMode(options.mode),
+    blockingWrites: checkFlag('blockingWrites', options.blockingWrites, true),
   }
-}
-
-export function checkReadOptions(options: LogReadOptions): LogReadOptions {
-  checkKeys('options', options, 'from, follow, signal')
-  const { from, follow, signal } = options
-  if (from !== undefined) checkInteger('from', from, 0)
-  if (signal !== undefined && typeof signal?.throwIfAborted !== 'function')
-    throw invalid('signal', 'an AbortSignal', signal)
-  return { from, follow: checkFlag('follow', follow), signal }
 }

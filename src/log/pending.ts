@@ -1,8 +1,10 @@
-import { isUint8Array } from 'node:util/types'
+// The messages that have been accepted and not yet acknowledged.
+import { invalidArgument, isBytes } from '../base/checks.js'
+import { Outcome } from '../base/promises.js'
 import { Rope, RopeError, RopeReader } from '../index.js'
 import type { Platform } from './directory.js'
 import { BATCH_HEADER_SIZE, LENGTH_SIZE, MAX_BODY_SIZE } from './format.js'
-import { invalid, type Settings } from './options.js'
+import type { Settings } from './options.js'
 import type { Batch } from './segment-writer.js'
 
 /** What can be appended: bytes, text (as UTF-8), or a rope or frame, which is drained. */
@@ -17,23 +19,16 @@ const CALL_COST = 128
 class PendingBatch implements Batch {
   readonly body: Rope
   readonly time: number
-  readonly done: Promise<void>
-  resolve!: () => void
-  reject!: (error: Error) => void
+  readonly done = new Outcome()
   count = 0
   cost = 0
 
   constructor({ writePool, now }: Platform) {
     this.body = new Rope({ pool: writePool })
     this.time = Math.max(0, now())
-    this.done = new Promise((resolve, reject) => {
-      this.resolve = resolve
-      this.reject = reject
-    })
   }
 }
 
-/** The messages that have been accepted and not yet acknowledged. */
 export class Pending {
   readonly batches: PendingBatch[] = []
   bytes = 0
@@ -82,7 +77,7 @@ export class Pending {
     batch.cost += size + CALL_COST
     this.bytes += size + CALL_COST
     this.nextOffset += messages.length
-    return batch.done.then(() => offset)
+    return batch.done.promise.then(() => offset)
   }
 
   /** The batches so far. Later messages go into new ones. */
@@ -94,24 +89,23 @@ export class Pending {
   acknowledge(count: number): void {
     for (const batch of this.batches.splice(0, count)) {
       this.bytes -= batch.cost
-      batch.resolve()
+      batch.done.resolve()
     }
   }
 
   rejectAll(error: Error): void {
     for (const batch of this.batches.splice(0)) {
       batch.body.clear()
-      batch.reject(error)
+      batch.done.reject(error)
     }
     this.bytes = 0
   }
 
   private checkedSize(message: LogPayload): number {
     let size: number
-    if (message instanceof Uint8Array || message instanceof RopeReader || isUint8Array(message))
-      size = message.length
+    if (isBytes(message) || message instanceof RopeReader) size = message.length
     else if (typeof message === 'string') size = Buffer.byteLength(message)
-    else throw invalid('a message', 'bytes, a string, a rope or a frame', message)
+    else throw invalidArgument('a message', 'bytes, a string, a rope or a frame', message)
     if (size > this.settings.maxMessageBytes) {
       const text = `a message of ${size} bytes is over the limit of ${this.settings.maxMessageBytes}`
       throw new RopeError('ERR_MESSAGE_TOO_LARGE', text)

@@ -1,23 +1,25 @@
-import { sep } from 'node:path'
+// Copies what is whole of a damaged log into a new one.
+import { ignore } from '../base/promises.js'
 import { Rope } from '../index.js'
-import { Directory, readAt } from './directory.js'
-import { asDamage, codeOf, LogError, locked, withLogErrors } from './errors.js'
+import { eachMessage } from './batch-body.js'
+import { Directory, readAt, type SegmentHeader } from './directory.js'
+import { asDamage, LogError, locked, withLogErrors } from './errors.js'
 import {
   BATCH_HEADER_SIZE,
   CLOSED,
   FIRST_BATCH_POSITION,
   MAX_BATCH_COUNT,
-  type Mark,
   SALT_SIZE,
   SEALED,
 } from './format.js'
-import { eachMessage } from './iterators.js'
-import { isLockName } from './lock.js'
 import { DEFAULT_SEGMENT_BYTES } from './options.js'
+import { consumerNames, type Position, readPosition } from './positions.js'
 import { newLogId } from './recovery.js'
 import { Scanner } from './scanner.js'
 import { findBatch } from './search.js'
 import { type Batch, SegmentWriter } from './segment-writer.js'
+import { survey } from './survey.js'
+import { checkTarget, makeTarget, writePositions } from './target.js'
 import { progressOf, type ScanOptions } from './verify.js'
 
 /** A run of offsets, both ends included. */
@@ -61,45 +63,50 @@ export async function salvage(
 ): Promise<SalvageReport> {
   const onProgress = progressOf(options)
   await source.requireLog()
-  if (await source.disk.isLocked(source.path)) throw locked(source.path)
-  const manifest = await source.readManifest(true).catch((error) => void asDamage(error))
-  const bases = (await source.bases()).filter((base) => base >= (manifest?.firstBase ?? 0))
+  if (await source.disk.isLocked(source.path)) {
+    const doubt = await source.disk.lockDoubt(source.path)
+    throw doubt ? new LogError('ERR_LOG_LOCKED', doubt, { file: source.path }) : locked(source.path)
+  }
+  const manifest = await source.currentManifest(true).catch((error) => void asDamage(error))
+  const found = manifest && (await survey(source))
+  const passedOver = new Set(found && [...found.foreign, ...found.leftovers])
+  const bases = (await source.bases()).filter((base) => !passedOver.has(base))
   const sizes: number[] = []
   for (const base of bases) sizes.push(await source.readSegment(base, (file) => file.size()))
   const totalBytes = sizes.reduce((sum, size) => sum + size, 0)
 
-  await checkTarget(source, target)
-  await target.disk.makeDirectory(target.path)
+  await makeTarget(source, target, 'salvage')
   const unlock = await target.disk.lock(target.path)
   let copy: Copy | undefined
   try {
-    await checkTarget(source, target)
+    await checkTarget(source, target, 'salvage')
     copy = new Copy(
       target,
       await SegmentWriter.create(target, newLogId(), manifest?.firstBase ?? bases[0] ?? 0),
     )
     let id = manifest?.id
-    let endKnown = false
+    let endKnown = manifest?.emptied === true
     let bytes = 0
     for (const [index, base] of bases.entries()) {
       const size = sizes[index]
-      // A roll that a crash interrupted.
-      if (manifest && base > manifest.lastBase && size <= FIRST_BATCH_POSITION) continue
-      const mark = (await source.readHeader(base, undefined).catch((error) => void asDamage(error)))?.mark
+      // A trim's new segment, which has no messages and may be unfinished.
+      if (manifest?.emptied) continue
+      const header = await source.readHeader(base, undefined).catch((error) => void asDamage(error))
+      const mark = header?.mark
       id ??= mark?.id
       endKnown = false
       await copy.skipTo(base)
       if (mark === undefined || mark.id === id) {
-        await copySegment(source, base, mark, size, copy, (position) =>
+        await copySegment(source, base, header, size, copy, (position) =>
           onProgress(bytes + position, totalBytes),
         )
         await copy.skipTo(mark?.nextOffset ?? 0)
-        endKnown = mark !== undefined && (manifest ? base >= manifest.lastBase : mark.state !== SEALED)
+        endKnown = mark !== undefined && (manifest ? base >= manifest.lastBase : mark.state < SEALED)
       }
       bytes += size
     }
     await copy.skipTo(manifest?.lastBase ?? 0)
-    await copy.finish(endKnown)
+    await copy.finish(endKnown, await salvagePositions(source, id ?? '', copy.nextOffset))
     onProgress(totalBytes, totalBytes)
     return { messages: copy.messages, lost: copy.lost }
   } finally {
@@ -107,24 +114,25 @@ export async function salvage(
   }
 }
 
-async function checkTarget(source: Directory, target: Directory): Promise<void> {
-  const names = await target.names()
-  const inside = target.path.startsWith(source.path + sep)
-  if (!inside && (names ?? []).every((name) => isLockName(name) || name === 'lost+found')) return
-  const problem = inside ? 'is inside the damaged log' : 'is not empty'
-  throw new LogError('ERR_LOG_EXISTS', `salvage needs a new directory, and ${target.path} ${problem}`, {
-    file: target.path,
-  })
+/** The positions that can be read. The new log's batches lie elsewhere, so they lose their anchors. */
+async function salvagePositions(source: Directory, id: string, end: number): Promise<[string, Position][]> {
+  const positions: [string, Position][] = []
+  for (const name of await consumerNames(source)) {
+    const position = await readPosition(source, id, name).catch((error) => void asDamage(error))
+    if (position) positions.push([name, { offset: Math.min(position.offset, end) }])
+  }
+  return positions
 }
 
 async function copySegment(
   source: Directory,
   base: number,
-  mark: Mark | undefined,
+  header: SegmentHeader | undefined,
   size: number,
   copy: Copy,
   onPosition: (position: number) => void,
 ): Promise<void> {
+  const mark = header?.mark
   await source.readSegment(base, async (file) => {
     // With both marks gone, the first batch still has the salt.
     const salt = mark?.salt ?? (await readAt(file, FIRST_BATCH_POSITION, SALT_SIZE))
@@ -134,17 +142,16 @@ async function copySegment(
       // Past the synced end, what follows a bad batch is a torn tail, as it is for recovery.
       const start = await findBatch(file, salt, position, syncedEnd + 1)
       if (start === undefined) return
-      const scanner = new Scanner(source, { base, salt }, start, size)
+      const scanner = new Scanner(source, { base, salt }, start, header?.fenced ? syncedEnd : size)
       try {
-        return await scanner.scan((header, input) => {
+        return await scanner.scan((batch, input) => {
           onPosition(scanner.position)
-          if (header.size === 0 || header.firstOffset < copy.nextOffset) return
-          eachMessage(scanner, header, () => {})
-          return copy.add(header.firstOffset, { ...header, body: input.readRope(header.size) })
+          if (batch.size === 0 || batch.firstOffset < copy.nextOffset) return
+          eachMessage(scanner, batch, ignore)
+          return copy.add(batch.firstOffset, { ...batch, body: input.readRope(batch.size) })
         })
       } catch (error) {
-        if (codeOf(error) !== 'ERR_LOG_DAMAGED') throw error
-        position = ((error as LogError).position as number) + 1
+        position = (asDamage(error).position as number) + 1
       }
     }
   })
@@ -185,12 +192,13 @@ class Copy {
     }
   }
 
-  async finish(endKnown: boolean): Promise<void> {
+  async finish(endKnown: boolean, positions: [string, Position][]): Promise<void> {
     if (!endKnown) this.lose(Infinity)
     await this.flush()
     await this.segment.settle(CLOSED)
     await this.directory.syncParents()
     const { id, base } = this.segment.marked
+    await writePositions(this.directory, id, positions)
     await this.directory.writeManifest({ id, firstBase: this.firstBase, lastBase: base })
   }
 

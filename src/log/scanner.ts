@@ -1,5 +1,7 @@
+// Reads one segment's batches in order, and checks each. It keeps no file open between calls.
 import { crc32, Rope } from '../index.js'
-import type { Directory } from './directory.js'
+import type { SegmentFiles } from './directory.js'
+import type { DiskFile } from './disk.js'
 import { asDamage, damaged, type LogError } from './errors.js'
 import {
   BATCH_HEADER_SIZE,
@@ -20,7 +22,12 @@ export type Segment = Pick<Mark, 'base' | 'salt'>
 export const startOf = ({ base }: Segment): Place => ({ position: FIRST_BATCH_POSITION, offset: base })
 export const endOf = (mark: Mark): Place => ({ position: mark.end, offset: mark.nextOffset })
 
-/** Reads one segment's batches in order, and checks each. It keeps no file open between calls. */
+// Long reads are quicker, but each reader then holds one. So only a few readers at a time get them.
+const SHORT_READ = 64 * 1024
+const MOST_LONG_READERS = 8
+/** Weak, since a read can be dropped unfinished. */
+const longReaders = new Set<WeakRef<Scanner>>()
+
 export class Scanner implements Place {
   /** After `next`, starts with that batch's body. What is left of it is skipped by the next call. */
   readonly input: Rope
@@ -30,14 +37,15 @@ export class Scanner implements Place {
   offset: number
   /** Where to stop. It may be raised. */
   end: number
-  private readonly directory: Directory
+  private readonly directory: SegmentFiles
   /** The position in the file of the input's first byte. */
   private readonly origin: number
   private batchPosition: number
   private needed = BATCH_HEADER_SIZE
+  private self: WeakRef<Scanner> | undefined
 
-  constructor(directory: Directory, segment: Segment, start: Place, end: number) {
-    this.input = new Rope({ pool: directory.platform.readPool })
+  constructor(directory: SegmentFiles, segment: Segment, start: Place, end: number) {
+    this.input = new Rope({ pool: directory.platform.shortReadPool })
     this.directory = directory
     this.segment = segment
     this.origin = this.batchPosition = this.position = start.position
@@ -73,17 +81,26 @@ export class Scanner implements Place {
   }
 
   /** Reads at least what `next` was short of. */
-  async fill(): Promise<void> {
+  fill(): Promise<void> {
+    return this.directory.readSegment(this.segment.base, (file) => this.fillFrom(file))
+  }
+
+  /** The same, with the segment open already. */
+  async fillFrom(file: DiskFile): Promise<void> {
     const { input } = this
+    const { readPool } = this.directory.platform
     if (this.position + this.needed > this.end) throw this.damage('the batch runs past the synced end')
-    await this.directory.readSegment(this.segment.base, async (file) => {
-      while (input.length < this.needed) {
-        const at = this.origin + input.writePosition
-        const count = await file.read(input.getWriteChunk(this.end - at), at)
-        input.commit(count)
-        if (count === 0) throw this.damage(`the file is cut short, before the end of offset ${this.offset}`)
-      }
-    })
+    while (input.length < this.needed) {
+      const at = this.origin + input.writePosition
+      const left = this.end - at
+      const isLong =
+        left > SHORT_READ && (this.needed - input.length > readPool.chunkSize || this.mayReadLong())
+      const piece = isLong ? new Rope({ pool: readPool }) : input
+      const count = await file.read(piece.getWriteChunk(isLong ? left : Math.min(left, SHORT_READ)), at)
+      piece.commit(count)
+      if (isLong) input.append(piece)
+      if (count === 0) throw this.damage(`the file is cut short, before the end of offset ${this.offset}`)
+    }
   }
 
   /** Checks every batch up to `end`. */
@@ -95,8 +112,20 @@ export class Scanner implements Place {
         if (work !== undefined) await work
       }
     } finally {
-      this.input.clear()
+      this.release()
     }
+  }
+
+  release(): void {
+    this.input.clear()
+    if (this.self) longReaders.delete(this.self)
+  }
+
+  private mayReadLong(): boolean {
+    this.self ??= new WeakRef(this)
+    for (const reader of longReaders) if (reader.deref() === undefined) longReaders.delete(reader)
+    if (longReaders.size < MOST_LONG_READERS) longReaders.add(this.self)
+    return longReaders.has(this.self)
   }
 
   /** Having reached the mark's end, checks that it agrees about the offset. */
@@ -112,7 +141,7 @@ export class Scanner implements Place {
 }
 
 /** The mark, moved past the whole batches that follow it. Whatever comes after those is a torn tail. */
-export async function extendMark(directory: Directory, mark: Mark, fileSize: number): Promise<Mark> {
+export async function extendMark(directory: SegmentFiles, mark: Mark, fileSize: number): Promise<Mark> {
   const scanner = new Scanner(directory, mark, endOf(mark), fileSize)
   let { time } = mark
   await scanner

@@ -3,8 +3,16 @@
 import { Rope } from '../index.js'
 import { type Directory, readAt } from './directory.js'
 import type { DiskFile } from './disk.js'
-import { BATCH_HEADER_SIZE, type BatchHeader, type Mark, peekBatchHeader } from './format.js'
+import {
+  BATCH_HEADER_SIZE,
+  type BatchHeader,
+  FIRST_BATCH_POSITION,
+  type Mark,
+  peekBatchHeader,
+} from './format.js'
 import { endOf, type Place, startOf } from './scanner.js'
+import type { Extent } from './source.js'
+import { asForeign } from './survey.js'
 
 const FIRST_PROBE = 4096
 const LONGEST_PROBE = 256 * 1024
@@ -49,4 +57,37 @@ export async function seek(directory: Directory, mark: Mark, offset: number): Pr
     }
     return low
   })
+}
+
+const batchAt = (directory: Directory, mark: Mark, position: number): Promise<Found | undefined> =>
+  directory.readSegment(mark.base, (file) => findBatch(file, mark.salt, position, position + 1))
+
+/** The batch that holds `offset`, unless its header is damaged. */
+export async function locate(directory: Directory, mark: Mark, offset: number): Promise<Found | undefined> {
+  const found = await batchAt(directory, mark, (await seek(directory, mark, offset)).position)
+  return found && offset < found.offset + found.header.count ? found : undefined
+}
+
+/** The time of a segment's first batch, or of its last if the first is damaged. */
+export async function firstTimeOf(directory: Directory, mark: Mark): Promise<number> {
+  return (await batchAt(directory, mark, FIRST_BATCH_POSITION))?.header.time ?? mark.time
+}
+
+/** The mark of the segment that holds `offset`, passing over files that are only named like one. */
+export async function segmentHolding(directory: Directory, extent: Extent, offset: number): Promise<Mark> {
+  const { firstOffset, last } = extent
+  if (offset >= last.base) return last
+  const bases = (await directory.bases()).filter((base) => base > firstOffset && base <= offset)
+  let fault: unknown
+  for (const base of [firstOffset, ...bases].reverse()) {
+    const header = await directory.readHeader(base, last.id).catch((error) => {
+      fault ??= error
+      return asForeign(error)
+    })
+    if (header === undefined) continue
+    // One that ends too early is left to the reader, which will miss the segment after it.
+    if (fault === undefined || offset < header.mark.nextOffset) return header.mark
+    break
+  }
+  throw fault
 }

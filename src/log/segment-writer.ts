@@ -1,9 +1,11 @@
+// Writes one segment file: its batches and its marks.
 import { randomBytes } from 'node:crypto'
 import { crc32, Rope } from '../index.js'
 import { type Directory, writeAt } from './directory.js'
 import type { DiskFile } from './disk.js'
 import {
   BATCH_HEADER_SIZE,
+  emptyMark,
   encodeBatchHeader,
   encodeMark,
   FIRST_BATCH_POSITION,
@@ -35,12 +37,14 @@ export class SegmentWriter {
   /** What the latest copy in the file says. */
   marked: Mark
   private readonly file: DiskFile
+  private readonly directory: Directory
   private readonly output: Rope
   private olderCopy: number
   private fileSize: number
   private commitsUntilBusy: number
 
   constructor(directory: Directory, file: DiskFile, mark: Mark, olderCopy: number) {
+    this.directory = directory
     this.file = file
     this.output = new Rope({ pool: directory.platform.writePool })
     this.written = this.marked = mark
@@ -49,13 +53,27 @@ export class SegmentWriter {
     this.commitsUntilBusy = directory.platform.commitsUntilBusy
   }
 
-  /** Makes an empty segment, and its name, durable. */
-  static async create(directory: Directory, id: string, base: number): Promise<SegmentWriter> {
-    const salt = randomBytes(SALT_SIZE)
-    const mark = { state: OPEN, id, salt, base, end: FIRST_BATCH_POSITION, nextOffset: base, time: 0 }
+  static async open(directory: Directory, mark: Mark, olderCopy: number): Promise<SegmentWriter> {
+    const { blocking } = directory
+    const file = await directory.disk.open(directory.segmentPath(mark.base), 'r+', { blocking })
+    return new SegmentWriter(directory, file, mark, olderCopy)
+  }
+
+  /** Makes an empty segment, and its name, durable. Fails with EEXIST rather than replace a file. */
+  static async create(
+    directory: Directory,
+    id: string,
+    base: number,
+    {
+      path = directory.segmentPath(base),
+      salt = randomBytes(SALT_SIZE),
+    }: { path?: string; salt?: Buffer } = {},
+  ): Promise<SegmentWriter> {
+    const { permissions, blocking } = directory
+    const mark = emptyMark(id, base, salt)
     const header = Buffer.alloc(FIRST_BATCH_POSITION)
     for (const position of MARK_POSITIONS) header.set(encodeMark(mark), position)
-    const file = await directory.disk.open(directory.segmentPath(base), 'w')
+    const file = await directory.disk.open(path, 'w', { ...permissions, blocking, exclusive: true })
     try {
       await writeAt(file, 0, Rope.wrap(header))
       await file.sync()
@@ -94,6 +112,8 @@ export class SegmentWriter {
   /** Makes what was written durable, and then says so. The new mark is durable with the next sync. */
   async commit(): Promise<void> {
     await this.file.sync()
+    // Whoever takes the lock after this check finds the batches. Before it, they may have come too late.
+    await this.directory.checkLock()
     await writeAt(this.file, MARK_POSITIONS[this.olderCopy], Rope.wrap(encodeMark(this.written)))
     this.olderCopy ^= 1
     this.commitsUntilBusy--

@@ -1,13 +1,17 @@
+// Checks every byte of a log.
+import { checkFunction } from '../base/checks.js'
+import { isError } from '../base/errors.js'
+import { ignore } from '../base/promises.js'
+import { eachMessage } from './batch-body.js'
 import { Directory, readAt, type SegmentHeader } from './directory.js'
 import { asDamage, damaged, type LogError, withLogErrors } from './errors.js'
 import { FIRST_BATCH_POSITION, MARK_POSITIONS, MARK_SIZE } from './format.js'
-import { eachMessage } from './iterators.js'
-import { invalid } from './options.js'
+import { consumerNames, readPosition } from './positions.js'
 import { type TornTail, tornTailOf } from './recovery.js'
 import { extendMark, Scanner, startOf } from './scanner.js'
 import { survey } from './survey.js'
 
-/** Settings for {@link verifyLog} and {@link salvageLog}. */
+/** Settings for {@link verifyLog}, {@link salvageLog} and {@link backupLog}. */
 export interface ScanOptions {
   /** Called as the work goes on, with the bytes read so far and in all. */
   onProgress?: (bytes: number, totalBytes: number) => void
@@ -23,11 +27,13 @@ export interface VerifyReport {
   readonly damage: readonly LogError[]
   /** What the next writer will drop. This is not damage. */
   readonly tornTail: TornTail | undefined
+  /** The paths of files that are only named like its segments, if there are any. They do no harm. */
+  readonly foreignFiles?: readonly string[]
 }
 
 export function progressOf(options: ScanOptions): NonNullable<ScanOptions['onProgress']> {
-  const onProgress = options?.onProgress ?? (() => {})
-  if (typeof onProgress !== 'function') throw invalid('onProgress', 'a function', onProgress)
+  const onProgress = options?.onProgress ?? ignore
+  checkFunction('onProgress', onProgress)
   return onProgress
 }
 
@@ -47,7 +53,7 @@ export async function verify(directory: Directory, options: ScanOptions = {}): P
   const onProgress = progressOf(options)
   await directory.requireLog()
   const found = await survey(directory).catch(asDamage)
-  if (found instanceof Error) return { messages: 0, segments: 0, damage: [found], tornTail: undefined }
+  if (isError(found)) return { messages: 0, segments: 0, damage: [found], tornTail: undefined }
   const { segments, damage, manifest } = found
   const totalBytes = segments.reduce((sum, { fileSize }) => sum + fileSize, 0)
   let bytes = 0
@@ -70,13 +76,17 @@ export async function verify(directory: Directory, options: ScanOptions = {}): P
       await checkHeader(directory, header, isLast)
     } catch (error) {
       const fault = asDamage(error)
-      const removed = (await directory.readManifest()).firstBase > mark.base
+      const removed = (await directory.currentManifest()).firstBase > mark.base
       if (!removed && !damage.some(({ file }) => file === fault.file)) damage.push(fault)
     }
     bytes += header.fileSize
     onProgress(bytes, totalBytes)
   }
-  return { messages, segments: segments.length, damage, tornTail }
+  for (const name of await consumerNames(directory))
+    await readPosition(directory, manifest.id, name).catch((error) => damage.push(asDamage(error)))
+  const report = { messages, segments: segments.length, damage, tornTail }
+  if (found.foreign.length === 0) return report
+  return { ...report, foreignFiles: found.foreign.map((base) => directory.segmentPath(base)) }
 }
 
 /** Finds decay that has cost no message yet. In the last segment, a crash may have torn one copy of the mark. */

@@ -33,7 +33,7 @@ test('whatever is appended reads back from any offset, over any chunk and segmen
     fc.nat(),
     async (sessions, segmentBytes, chunkSize, pick) => {
       const pool = new ChunkPool({ chunkSize, poison: true })
-      const platform = { writePool: pool, readPool: pool }
+      const platform = { writePool: pool, readPool: pool, shortReadPool: pool }
       const disk = newDisk()
       const model = []
       for (const session of [[], ...sessions]) {

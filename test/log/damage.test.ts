@@ -28,15 +28,15 @@ async function fourSegments(closed = true) {
   return { disk, expected: numbered(12).map((text, offset) => ({ offset, data: Buffer.from(text) })) }
 }
 
-// A killed writer's two marks differ, which is the harder case. The soak run takes a closed log too.
+// A killed writer's two marks differ, which is the harder case. The soak run takes a closed log too, and all the padding.
 test('a log never gives a wrong or short result with any one byte flipped', async () => {
-  const { flips, refused } = await flipEverywhere(false, [0xff], 256)
-  expect(flips).toBeGreaterThan(2 * 8192)
+  const { flips, refused } = await flipEverywhere(false, [0xff], 256, 32)
+  expect(flips).toBeGreaterThan(1000)
   expect(refused).toBeGreaterThan(350)
 })
 
 test('every truncation is damage, those at a batch boundary included', async () => {
-  expect(await cutEverywhere(false, 256)).toBeGreaterThan(2 * 8192)
+  expect(await cutEverywhere(false, 256, 32)).toBeGreaterThan(1000)
 })
 
 describe.each([

@@ -4,6 +4,7 @@ import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { MessageLog, verifyLog } from 'ropebuf/log'
 import { expect, test } from 'vitest'
+import { Directory } from '../../src/log/directory.js'
 import { ROOT, tempDir } from '../support/common.js'
 import { slowCrc32 } from '../support/crc.js'
 import { collect, segmentAt } from './support/logs.js'
@@ -76,4 +77,34 @@ test('it can be appended to, and what is written today follows the specification
   for (const { data } of added) await log.append(data)
   await log.close()
   expect(readBySpecification(directory)).toEqual([...MESSAGES, ...added])
+})
+
+// Also by the first release, whose writer was then killed. Its clock was at 1970 for offsets 7, 9 and 12.
+test('a killed log with times out of order opens whole, is searched by time, and loses nothing to retention', async () => {
+  const directory = tempDir()
+  cpSync(join(ROOT, 'test/log/fixtures/v1-killed'), directory, { recursive: true })
+  const start = Date.UTC(2026, 0)
+  const platform = { now: () => start + 200_000 }
+  const log = await MessageLog._open(new Directory(directory, platform), { retention: { maxAgeMs: 195_000 } })
+  const messages = await collect(log.read())
+  expect(messages.map(({ data }) => Number(data.toString('latin1', 1, 3)))).toEqual([...Array(18).keys()])
+  for (let time = start; time <= start + 150_000; time += 10_000)
+    expect(await log.offsetAt(time)).toBe(messages.find((message) => message.time >= time).offset)
+  await log.close()
+})
+
+test("a consumer's file follows the specification", async () => {
+  const directory = tempDir()
+  cpSync(FIXTURE, directory, { recursive: true })
+  const log = await MessageLog.open(directory, { readOnly: true })
+  await (await log.consumer('mailer')).commit(8)
+  const file = readFileSync(join(directory, 'ropebuf.consumers/mailer.position'))
+  const record = file.subarray(4096)
+  expect([file.length, record.toString('latin1', 0, 12)]).toEqual([4180, 'ROPEPOS\n\0\x01\0\0'])
+  expect([record.toString('hex', 12, 20), record.readUInt32BE(80)]).toEqual([
+    log.id,
+    slowCrc32(record.subarray(0, 80)),
+  ])
+  expect([20, 28, 36, 44].map((at) => Number(record.readBigUInt64BE(at)))).toEqual([1, 8, 7, 8192])
+  expect(record.subarray(52, 80)).toEqual(readFileSync(segmentAt(7, directory)).subarray(8200, 8228))
 })

@@ -6,21 +6,13 @@ import { systemDisk } from '../../src/log/disk.js'
 import { SegmentWriter } from '../../src/log/segment-writer.js'
 import { verify } from '../../src/log/verify.js'
 import { seededBytes, tempDir } from '../support/common.js'
-import { collect, directoryIn, newDisk, numbered, openIn, segmentAt, textsOf } from './support/logs.js'
+import { collect, directoryIn, logOf, newDisk, numbered, openIn, segmentAt, textsOf } from './support/logs.js'
 
 const removedBefore = (firstOffset) => ({
   code: 'ERR_OFFSET_REMOVED',
   firstOffset,
   message: expect.stringContaining(`the first one left is ${firstOffset}`),
 })
-
-/** Three messages to a segment. */
-async function logOf(count, options?, platform?) {
-  const disk = newDisk()
-  const log = await openIn(disk.process(), { segmentBytes: 170, ...options }, platform)
-  for (const text of numbered(count)) await log.append(text)
-  return { disk, log, reader: await openIn(disk.process(), { readOnly: true }) }
-}
 
 test('opening a closed log and reading from an offset read a small part of it', async () => {
   const path = tempDir()
@@ -108,6 +100,7 @@ test.each([
   const process = newDisk().process()
   const log = await openIn(process)
   await log.close()
+  await process.disk.remove(segmentAt(0))
   const segment = await SegmentWriter.create(directoryIn(process), log.id, 0)
   await segment.write([{ body: Rope.from(Buffer.from(bytes)), count, time: 0 }])
   await segment.commit()

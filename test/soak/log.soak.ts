@@ -4,7 +4,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { crashEverywhere, failEverywhere } from '../log/support/crashes.js'
 import { cutEverywhere, flipEverywhere } from '../log/support/damage.js'
+import { crashEveryTrim, TRIMS } from '../log/support/full-disk.js'
 import { killRepeatedly } from '../log/support/kills.js'
+import { oustEverywhere } from '../log/support/ousting.js'
 
 const FIRST_SEED = 6 * Number(process.env.ROPEBUF_SEED ?? 1)
 const KILLS = 40
@@ -19,6 +21,8 @@ function add(more: Record<string, number>): void {
 for (let seed = FIRST_SEED; seed < FIRST_SEED + 6; seed++) {
   add(await crashEverywhere(seed, 6))
   add({ failures: await failEverywhere(seed) })
+  add({ oustings: await oustEverywhere(seed) })
+  for (const trim of Object.values(TRIMS)) add({ fullDiskCrashes: await crashEveryTrim(trim, seed) })
 }
 for (const closed of [true, false]) {
   add(await flipEverywhere(closed, MASKS, 64))

@@ -135,13 +135,16 @@ async function checkAftermath(disk, model, least) {
   return log.tornTail !== undefined
 }
 
+/** Some writes that find no room are got round. After any other failure, the writer must touch nothing. */
+const writeErrorOf = (seed) => (seed % 2 === 0 ? 'EIO' : 'ENOSPC')
+
 /** Runs the workload once for each of its calls, with that call going wrong. */
 async function atEveryCall(seed, fault, check) {
   for (let call = 0; ; call++) {
     const disk = newDisk(seed * 10_000 + call)
     disk.shortWrites = true
     const model = new Model(seed)
-    const process = disk.process({ [fault]: call })
+    const process = disk.process({ [fault]: call, writeError: writeErrorOf(seed) })
     try {
       await work(disk, process, model)
       if (process.calls.length <= call) return call
@@ -183,7 +186,7 @@ export function failEverywhere(seed) {
   return atEveryCall(seed, 'failAt', async (disk, model, process, call) => {
     assert.equal(process.openFiles, 0)
     assert.equal(disk.holder, null)
-    if (process.failed === 'write' || process.failed === 'sync')
+    if (process.failed === 'sync' || (process.failed === 'write' && writeErrorOf(seed) === 'EIO'))
       assert.deepEqual(
         process.calls.slice(call + 1).filter((name) => name !== 'close'),
         [],

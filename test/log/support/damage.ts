@@ -4,7 +4,7 @@ import { MessageLog } from '../../../src/log/index.js'
 import { salvage } from '../../../src/log/salvage.js'
 import { verify } from '../../../src/log/verify.js'
 import { seededBytes } from '../../support/common.js'
-import { collect, directoryIn, flipped, newDisk, openIn, readUntilError } from './logs.js'
+import { collect, directoryIn, flipped, newDisk, openIn, plain, readUntilError } from './logs.js'
 import { LOG } from './simulated-disk.js'
 
 const SIZES = [[5], [0, 9, 1], [20], [3, 3], [0], [12]]
@@ -44,7 +44,7 @@ export async function checkSalvage(disk, expected) {
   disk.cutPower()
   const isLost = ({ offset }) => report.lost.some(({ from, to }) => offset >= from && offset <= to)
   const log = await MessageLog._open(target)
-  const messages = await collect(log.read())
+  const messages = plain(await collect(log.read()))
   assert.deepEqual(
     messages,
     expected.filter((message) => !isLost(message)),
@@ -80,15 +80,17 @@ const isPadding = (path, position) => path.endsWith('.log') && position < 8192 &
 
 /**
  * Each byte of each file, with each mask. Padding, which is most of a small log, gets the first mask only,
- * and only every `stride`th byte of it goes through the writer, verify and salvage as well as a reader.
+ * and only every `stride`th byte of it goes through the writer, verify and salvage as well as a reader. A
+ * reader gets every `step`th.
  */
-export async function flipEverywhere(closed, masks, stride) {
+export async function flipEverywhere(closed, masks, stride, step = 1) {
   const log = await smallLog(closed)
   const counts = { flips: 0, refused: 0 }
   for (const path of log.paths) {
     const bytes = log.disk.bytesOf(path)
     for (let position = 0; position < bytes.length; position++) {
       const padding = isPadding(path, position)
+      if (padding && position % step !== 0) continue
       for (const mask of padding ? masks.slice(0, 1) : masks) {
         const refused = await checkDamage(
           log,
@@ -107,12 +109,14 @@ export async function flipEverywhere(closed, masks, stride) {
 }
 
 /** Each file, cut to each shorter length. All of them are damage. */
-export async function cutEverywhere(closed, stride) {
+export async function cutEverywhere(closed, stride, step = 1) {
   const log = await smallLog(closed)
   let cuts = 0
   for (const path of log.paths) {
     const bytes = log.disk.bytesOf(path)
-    for (let size = 0; size < bytes.length; size++, cuts++) {
+    for (let size = 0; size < bytes.length; size++) {
+      if (isPadding(path, size) && size % step !== 0) continue
+      cuts++
       const refused = await checkDamage(
         log,
         path,

@@ -5,7 +5,7 @@ import { seededRandom } from '../../support/common.js'
 import { LOG, SimulatedDisk } from './simulated-disk.js'
 
 const poolOf = (chunkSize) => new ChunkPool({ chunkSize, poison: true })
-const POOLS = { writePool: poolOf(61), readPool: poolOf(1021) }
+const POOLS = { writePool: poolOf(61), readPool: poolOf(4099), shortReadPool: poolOf(1021) }
 
 export const newDisk = (seed = 1) => new SimulatedDisk(seededRandom(seed))
 
@@ -33,7 +33,7 @@ export async function readUntilError(open) {
   try {
     const log = await open()
     try {
-      for await (const message of log.read()) messages.push(message)
+      for await (const message of log.read()) messages.push({ ...message })
     } finally {
       await log.close()
     }
@@ -43,10 +43,28 @@ export async function readUntilError(open) {
   }
 }
 
+/** For `assert`, which also compares prototypes. */
+export const plain = (messages) => messages.map((message) => ({ ...message }))
+
 export const numbered = (count, first = 0) => Array.from({ length: count }, (_, i) => `message ${first + i}`)
 
 export function flipped(bytes, position, mask = 0xff) {
   const copy = Buffer.from(bytes)
   copy[position] ^= mask
   return copy
+}
+
+/** A log with `count` numbered messages, three to a segment, its writer and a reader. */
+export async function logOf(count, options?, platform?) {
+  const disk = newDisk()
+  const log = await openIn(disk.process(), { segmentBytes: 170, ...options }, platform)
+  for (const text of numbered(count)) await log.append(text)
+  return { disk, log, reader: await openIn(disk.process(), { readOnly: true }) }
+}
+
+export const offsetsOf = async (iterable) => (await collect(iterable)).map(({ offset }) => offset)
+
+/** Lets the simulated disk, which needs no real time, finish what it is doing. */
+export async function settled() {
+  for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate)
 }

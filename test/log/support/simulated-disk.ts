@@ -3,7 +3,7 @@
 import { basename, dirname } from 'node:path'
 
 const PAGE = 4096
-const systemError = (code) => Object.assign(new Error(`${code}: simulated`), { code })
+export const systemError = (code) => Object.assign(new Error(`${code}: simulated`), { code })
 
 function resized(bytes, size) {
   const copy = Buffer.alloc(size)
@@ -36,7 +36,13 @@ export class SimulatedDisk {
   durableEntries = new Map()
   unsyncedEntries = []
   holder = null
+  /** Whether the holder's lock looks dead to others, as through FUSE, and whether one has been ousted so. */
+  silentLocks = false
+  ousted = false
   watchers = new Set()
+  /** In pages. With `greedy`, a neighbour takes each page as soon as it is freed. */
+  capacity = Infinity
+  greedy = false
 
   constructor(random) {
     this.random = random
@@ -52,7 +58,29 @@ export class SimulatedDisk {
     copy.entries = new Map([...this.entries].map(twin))
     copy.durableEntries = new Map([...this.durableEntries].map(twin))
     copy.unsyncedEntries = this.unsyncedEntries.map((change) => change.map(twin))
-    return copy
+    return Object.assign(copy, { capacity: this.capacity, greedy: this.greedy, ousted: this.ousted })
+  }
+
+  get pagesUsed() {
+    return [...this.entries.values()].reduce((sum, { cached }) => sum + Math.ceil(cached.length / PAGE), 0)
+  }
+
+  /** Leaves no page free. */
+  fill() {
+    this.capacity = this.pagesUsed
+  }
+
+  /** The files under a path, for `restore`. */
+  snapshot(directory) {
+    const inside = [...this.entries].filter(([path]) => path.startsWith(`${directory}/`))
+    return new Map(inside.map(([path, { cached }]) => [path, cached]))
+  }
+
+  /** Puts the files back, and with `exactly` deletes the newer ones, as rsync would. */
+  restore(directory, snapshot, exactly = true) {
+    if (exactly) for (const path of this.snapshot(directory).keys()) this.tamper(path, null)
+    for (const [path, bytes] of snapshot) this.tamper(path, bytes)
+    for (const watcher of this.watchers) watcher()
   }
 
   bytesOf(path) {
@@ -91,11 +119,11 @@ export class SimulatedDisk {
 
   /**
    * The disk as one process sees it. Call number `dieAt` is its last, and is done in part or not at all.
-   * Call number `failAt` fails. `before(name)` may delay a call.
+   * Call number `failAt` fails, a write with `writeError`. `before(name, ...args)` may delay a call.
    */
-  process({ dieAt = -1, failAt = -1, before = (_name) => {} } = {}) {
+  process({ dieAt = -1, failAt = -1, writeError = 'EIO', before = (_name, ..._args) => {} } = {}) {
     const { random } = this
-    const self = { calls: [], dead: false, failed: undefined, openFiles: 0, bytesRead: 0 }
+    const self = { calls: [], dead: false, failed: undefined, openFiles: 0, mostOpenFiles: 0, bytesRead: 0 }
     self.kill = () => {
       self.dead = true
       if (this.holder === self) this.holder = null
@@ -103,14 +131,14 @@ export class SimulatedDisk {
     const call =
       (name, action, inPart) =>
       async (...args) => {
-        await before(name)
+        await before(name, ...args)
         if (self.dead) throw systemError('EDEAD')
         const index = self.calls.push(name) - 1
         if (index !== dieAt && index !== failAt) return action(...args)
         if (index === dieAt) self.kill()
         else self.failed = name
         inPart?.(index === failAt, ...args)
-        throw systemError(name === 'write' ? 'ENOSPC' : 'EIO')
+        throw systemError(name === 'write' ? writeError : 'EIO')
       }
     const find = (path) => {
       if (!this.entries.has(path)) throw systemError('ENOENT')
@@ -119,6 +147,7 @@ export class SimulatedDisk {
     const changeEntries = (...change) => {
       applyEntries(this.entries, change)
       this.unsyncedEntries.push(change)
+      if (this.greedy) this.fill()
       for (const watcher of this.watchers) watcher()
     }
     const add = (path) =>
@@ -126,11 +155,17 @@ export class SimulatedDisk {
     const changeFile = (file, change) => {
       file.cached = changed(file.cached, change)
       file.unsynced.push(change)
+      if (this.greedy) this.fill()
       for (const watcher of this.watchers) watcher()
     }
     const write = (file, bytes, position) => {
       for (let at = 0; at < bytes.length; ) {
         const end = at + PAGE - ((position + at) % PAGE)
+        const isNewPage = position + at >= Math.ceil(file.cached.length / PAGE) * PAGE
+        if (isNewPage && this.capacity !== Infinity && this.pagesUsed >= this.capacity) {
+          if (at === 0) throw systemError('ENOSPC')
+          return at
+        }
         changeFile(file, { position: position + at, bytes: bytes.subarray(at, end) })
         at = end
       }
@@ -138,7 +173,7 @@ export class SimulatedDisk {
     }
     const handleOf = (file) => {
       const close = () => void self.openFiles--
-      self.openFiles++
+      self.mostOpenFiles = Math.max(self.mostOpenFiles, ++self.openFiles)
       return {
         read: call('read', (target, position) => {
           const count = position < file.cached.length ? file.cached.copy(target, 0, position) : 0
@@ -177,9 +212,9 @@ export class SimulatedDisk {
       }
     }
     self.disk = {
-      open: call('open', (path, mode) => {
-        if (mode === 'w' && this.entries.has(path)) changeFile(find(path), { size: 0 })
-        else if (mode === 'w') add(path)
+      open: call('open', (path, mode, options) => {
+        if (mode === 'w' && options?.exclusive && this.entries.has(path)) throw systemError('EEXIST')
+        if (mode === 'w') add(path)
         return handleOf(find(path))
       }),
       list: call('list', (directory) => {
@@ -191,6 +226,10 @@ export class SimulatedDisk {
       makeDirectory: call('makeDirectory', (directory) => {
         for (let path = directory; path !== '/' && !this.entries.has(path); path = dirname(path)) add(path)
       }),
+      removeDirectory: call('removeDirectory', (directory) => {
+        if (this.snapshot(directory).size > 0) throw systemError('ENOTEMPTY')
+        return find(directory) && changeEntries([directory, null])
+      }),
       syncDirectory: call('syncDirectory', (directory) => {
         const isHere = ([[path]]) => dirname(path) === directory
         for (const change of this.unsyncedEntries.filter(isHere)) applyEntries(this.durableEntries, change)
@@ -200,12 +239,21 @@ export class SimulatedDisk {
       remove: call('remove', (path) => find(path) && changeEntries([path, null])),
       lock: call('lock', (directory) => {
         if (directory !== LOG) return async () => {}
-        if (this.holder) throw systemError('ERR_LOG_LOCKED')
+        if (this.holder && !this.silentLocks) throw systemError('ERR_LOG_LOCKED')
+        if (this.holder) this.ousted = true
         this.holder = self
-        return async () => {
+        const unlock = async () => {
           if (this.holder === self) this.holder = null
         }
+        const check = async () => {
+          if (this.holder !== self) throw systemError('ERR_LOG_LOCKED')
+        }
+        const forgetOusted = async () => {
+          this.ousted = false
+        }
+        return Object.assign(unlock, { check }, this.ousted && { forgetOusted })
       }),
+      lockDoubt: async () => undefined,
       isLocked: call('isLocked', () => this.holder !== null),
       watch: (_, onChange) => {
         this.watchers.add(onChange)

@@ -1,0 +1,205 @@
+// The newest batches of a log, watched for, read and checked once for all its followers in this process.
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { ignore } from '../base/promises.js'
+import { Rope } from '../index.js'
+import { type Anchor, anchorBefore, offsetAfter } from './anchor.js'
+import { Cursor } from './cursor.js'
+import type { Directory } from './directory.js'
+import type { Extent, Feed } from './source.js'
+import { takeTurn } from './turns.js'
+
+export interface TailBatch {
+  readonly anchor: Anchor
+  /** Only to be sliced: every follower reads it. */
+  readonly body: Rope
+}
+
+/** A follower that falls further behind goes back to the files. */
+const WINDOW_BYTES = 4 * 1024 * 1024
+/** What a batch counts for beside its bytes. */
+const BATCH_COST = 1024
+
+const tails = new WeakMap<Feed, Tail>()
+
+/** It moves only while a follower waits for it, so a log that nobody waits for costs nothing. */
+export class Tail {
+  /** The offset of the first batch kept, and that batch's number. */
+  firstOffset: number
+  firstIndex = 0
+  /** Whether it has stopped for good. Its batches stay until the last member leaves. */
+  retired = false
+  failure: unknown
+  private readonly directory: Directory
+  private readonly feed: Feed
+  private readonly cursor: Cursor
+  private readonly batches: TailBatch[] = []
+  private bytes = 0
+  private members = 0
+  private waiters = new Set<() => void>()
+  private running = false
+  private changed = false
+  private resume = ignore
+  private unsubscribe: (() => void) | undefined
+
+  /** Starts at the end of `extent`, and replaces the feed's tail. `anchor` is the batch before, if known. */
+  constructor(directory: Directory, feed: Feed, extent: Extent, anchor: Anchor | undefined) {
+    this.directory = directory
+    this.feed = feed
+    this.firstOffset = extent.last.nextOffset
+    this.cursor = new Cursor(directory, feed, extent, { from: this.firstOffset, exact: true })
+    this.cursor.skipTo(this.firstOffset, anchor)
+    tails.get(feed)?.retire()
+    tails.set(feed, this)
+  }
+
+  static of(feed: Feed): Tail | undefined {
+    return tails.get(feed)
+  }
+
+  get nextOffset(): number {
+    const last = this.batches.at(-1)
+    return last ? offsetAfter(last.anchor) : this.firstOffset
+  }
+
+  get anchor(): Anchor | undefined {
+    return this.cursor.anchor
+  }
+
+  get extent(): Extent {
+    return this.cursor.extent
+  }
+
+  get isAwaited(): boolean {
+    return this.waiters.size > 0
+  }
+
+  /** Whether the files still hold what it has read. */
+  isCurrent(): Promise<boolean> {
+    return this.cursor.checkAnchor().then(
+      () => true,
+      () => false,
+    )
+  }
+
+  at(index: number): TailBatch | undefined {
+    return index < this.firstIndex ? undefined : this.batches[index - this.firstIndex]
+  }
+
+  /** Adds a member. Returns the number of the batch that holds `offset`, or of the next to come. */
+  join(offset: number): number {
+    this.members++
+    return this.firstIndex + 1 + this.batches.findLastIndex(({ anchor }) => offsetAfter(anchor) <= offset)
+  }
+
+  leave(): void {
+    if (--this.members > 0) return
+    this.retire()
+    this.shrinkTo(0)
+  }
+
+  /** Calls `wake` once, when there are new batches or it retires. */
+  wait(wake: () => void): void {
+    this.waiters.add(wake)
+    if (this.unsubscribe === undefined) {
+      this.unsubscribe = this.feed.subscribe(() => this.onChange())
+      this.onChange()
+    }
+    if (!this.running) this.run()
+  }
+
+  cancel(wake: () => void): void {
+    if (this.waiters.delete(wake) && !this.isAwaited) this.stopWatching()
+  }
+
+  retire(): void {
+    this.retired = true
+    if (tails.get(this.feed) === this) tails.delete(this.feed)
+    this.cursor.stop()
+    if (!this.running) this.cursor.release()
+    this.wakeAll()
+    this.stopWatching()
+  }
+
+  private async run(): Promise<void> {
+    this.running = true
+    try {
+      await this.findAnchor()
+      while (this.isAwaited) await this.advance()
+    } catch (error) {
+      if (!this.retired) this.failure = error
+      this.retire()
+    }
+    this.running = false
+    this.stopWatching()
+    if (this.retired) this.cursor.release()
+  }
+
+  private async findAnchor(): Promise<void> {
+    const { cursor, directory } = this
+    cursor.anchor ??= await takeTurn(directory, () => anchorBefore(directory, cursor.extent, cursor.offset))
+  }
+
+  private async advance(): Promise<void> {
+    const { cursor } = this
+    let header = await cursor.fetch()
+    if (this.retired) return
+    if (header === undefined) return this.awaitMore()
+    this.shrinkTo(WINDOW_BYTES)
+    for (; header !== undefined; header = cursor.take()) this.keep(header.size)
+    this.wakeAll()
+    // Most come straight back, and then the watch need not be set up again.
+    await nextTurn()
+  }
+
+  private async awaitMore(): Promise<void> {
+    // A message that was too large for the window is not kept through a silence.
+    if (this.waiters.size === this.members) this.shrinkTo(WINDOW_BYTES)
+    this.changed = false
+    if ((await this.cursor.renew()) || this.changed) return
+    await new Promise<void>((resolve) => {
+      this.resume = resolve
+    })
+  }
+
+  /** Copies the body, which would otherwise pin a whole read's chunk. */
+  private keep(size: number): void {
+    const { input, anchor } = this.cursor
+    const body = new Rope({ pool: this.directory.platform.shortReadPool })
+    while (body.length < size) {
+      const piece = input.getReadChunk().subarray(0, size - body.length)
+      body.writeBytes(piece)
+      input.skip(piece.length)
+    }
+    this.batches.push({ anchor: anchor as Anchor, body })
+    this.bytes += size + BATCH_COST
+  }
+
+  private shrinkTo(bytes: number): void {
+    let count = 0
+    while (this.bytes > bytes) {
+      const { anchor, body } = this.batches[count++]
+      this.bytes -= anchor.header.size + BATCH_COST
+      this.firstOffset = offsetAfter(anchor)
+      body.clear()
+    }
+    this.batches.splice(0, count)
+    this.firstIndex += count
+  }
+
+  private wakeAll(): void {
+    const { waiters } = this
+    this.waiters = new Set()
+    for (const wake of waiters) wake()
+  }
+
+  private onChange(): void {
+    this.changed = true
+    this.resume()
+  }
+
+  private stopWatching(): void {
+    this.unsubscribe?.()
+    this.unsubscribe = undefined
+    this.onChange()
+  }
+}

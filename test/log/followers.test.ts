@@ -1,0 +1,155 @@
+// Many followers of one log.
+import { getEventListeners } from 'node:events'
+import fc from 'fast-check'
+import { ChunkPool } from 'ropebuf'
+import { MessageLog } from 'ropebuf/log'
+import { expect, test } from 'vitest'
+import { Directory } from '../../src/log/directory.js'
+import { runs, tempDir } from '../support/common.js'
+import { collect, logOf, newDisk, numbered, offsetsOf, openIn, settled } from './support/logs.js'
+
+const many = (count, make) => Array.from({ length: count }, (_, index) => make(index))
+
+test('200 followers, each of its own MessageLog, cost the disk what one does', async () => {
+  const callsFor = async (count) => {
+    const { disk, log } = await logOf(4)
+    const process = disk.process()
+    const readers = await Promise.all(many(count, () => openIn(process, { readOnly: true })))
+    const { signal } = new AbortController()
+    const followed = readers.map((reader) => offsetsOf(reader.read({ follow: true, limit: 5, signal })))
+    await settled()
+    expect([disk.watchers.size, getEventListeners(signal, 'abort').length]).toEqual([1, 1])
+    process.calls.length = process.bytesRead = 0
+    await log.append('more')
+    expect(await Promise.all(followed)).toEqual(Array(count).fill([0, 1, 2, 3, 4]))
+    expect([disk.watchers.size, getEventListeners(signal, 'abort').length]).toEqual([0, 0])
+    expect(process.mostOpenFiles).toBeLessThanOrEqual(17)
+    return process.calls.length
+  }
+  // The poll may add a look.
+  expect(await callsFor(200)).toBeLessThanOrEqual((await callsFor(1)) + 10)
+})
+
+test('only a few readers at a time hold a long read', async () => {
+  const [readPool, shortReadPool] = [2 ** 20, 2 ** 16].map((chunkSize) => new ChunkPool({ chunkSize }))
+  const log = await openIn(newDisk().process(), {}, { readPool, shortReadPool })
+  for (let i = 0; i < 10; i++) await log.append(Buffer.alloc(20_000))
+  const readers = many(40, () => log.readBatches({ follow: true }))
+  await Promise.all(readers.map((reader) => reader.next()))
+  expect(readPool.stats.inUse).toBeGreaterThan(0)
+  expect(readPool.stats.inUse).toBeLessThanOrEqual(8)
+  await Promise.all(readers.map((reader) => reader.return()))
+  expect(readPool.stats.inUse + shortReadPool.stats.inUse).toBe(0)
+})
+
+test('a follower that stalls holds no more than the shared window, and misses nothing', async () => {
+  const pool = new ChunkPool({ chunkSize: 2 ** 16 })
+  const log = await MessageLog._open(new Directory(tempDir(), { shortReadPool: pool }))
+  const [quick, stalled] = many(2, () => log.readBatches({ follow: true }))
+  for (let i = 0; i < 12; i++) {
+    const nexts = (i === 0 ? [quick, stalled] : [quick]).map((follower) => follower.next())
+    await log.append(Buffer.alloc(1e6, i))
+    await Promise.all(nexts)
+  }
+  expect(pool.stats.inUse * pool.chunkSize).toBeLessThan(8e6)
+  await log.close()
+  expect((await collect(stalled)).map(({ firstOffset }) => firstOffset)).toEqual(many(11, (i) => i + 1))
+  await quick.return()
+  expect(pool.stats.inUse).toBe(0)
+})
+
+test('followers that start anywhere, at any time and at any pace, each get every message once', async () => {
+  const step = fc.oneof(
+    fc.record({ append: fc.integer({ min: 1, max: 4 }) }),
+    fc.record({ start: fc.nat(), onWriter: fc.boolean(), pace: fc.nat(3) }),
+    fc.record({ turns: fc.nat(3) }),
+    fc.record({ sync: fc.constant(true) }),
+  )
+  const property = fc.asyncProperty(
+    fc.array(step, { maxLength: 30, size: 'max' }),
+    fc.constantFrom('always', 'manual'),
+    async (steps, durability) => {
+      const { log, reader, disk } = await logOf(0, { durability })
+      const pause = async (turns) => {
+        for (let i = 0; i < turns; i++) await new Promise(setImmediate)
+      }
+      const follow = async (source, from, pace) => {
+        const texts = []
+        for await (const { data } of source.read({ from, follow: true }))
+          await pause(texts.push(String(data)) && pace)
+        return [from, texts]
+      }
+      const followers = []
+      for (const { append, start, onWriter, pace, turns, sync } of steps) {
+        if (append) await log.appendBatch(numbered(append, log.nextOffset))
+        else if (sync) await log.sync()
+        else if (start === undefined) await pause(turns)
+        else
+          followers.push(
+            follow(onWriter ? log : reader, log.nextOffset - (start % (log.nextOffset + 1)), pace),
+          )
+      }
+      await log.close()
+      await reader.close()
+      for (const [from, texts] of await Promise.all(followers))
+        expect(texts).toEqual(numbered(log.nextOffset).slice(from))
+      expect(disk.watchers.size).toBe(0)
+    },
+  )
+  await fc.assert(property, { numRuns: runs(60) })
+})
+
+test('a follower that starts past what is durable holds up none that start before it', async () => {
+  const { log } = await logOf(2, { durability: 'manual' })
+  const [ahead, behind] = [2, 1].map((from) => log.read({ from, follow: true }).next())
+  await settled()
+  await log.sync()
+  expect((await behind).value.offset).toBe(1)
+  await log.append('more')
+  await log.sync()
+  expect((await ahead).value.offset).toBe(2)
+})
+
+test("closing one reader ends its followers, and not another's", async () => {
+  const { disk, log } = await logOf(0)
+  const process = disk.process()
+  const readers = await Promise.all(many(2, () => openIn(process, { readOnly: true })))
+  const [ended, going] = readers.map((reader) => offsetsOf(reader.read({ follow: true, limit: 1 })))
+  await settled()
+  await readers[0].close()
+  expect(await ended).toEqual([])
+  await log.append('a')
+  expect([await going, readers[1].nextOffset]).toEqual([[0], 1])
+})
+
+test('whatever one user does to the memory of its messages, no other message is harmed', async () => {
+  const log = await MessageLog.open(tempDir())
+  const sizes = [10, 100, 3000, 10, 70_000, 10, 300_000, 10]
+  const sent = many(3 * sizes.length, (i) => Buffer.alloc(sizes[i % sizes.length], 1 + i))
+  const abuses = [
+    (data) => new Uint8Array(data.buffer).fill(0xee),
+    (data) => structuredClone(data, { transfer: [data.buffer] }),
+    (data) => new ReadableStream({ type: 'bytes', start: (controller) => controller.enqueue(data) }),
+  ]
+  const use = async (options, abuse) => {
+    let count = 0
+    for await (const { offset, data } of log.read(options)) {
+      expect(data.equals(sent[offset])).toBe(true)
+      expect(data.buffer.byteLength).toBeLessThanOrEqual(Math.max(65_536, 2 * data.length))
+      expect(Buffer.from(data.buffer).includes('a secret')).toBe(false)
+      Buffer.from('a secret')
+      count++
+      try {
+        abuse(data)
+      } catch {
+        // Memory that refuses to be taken is safe too.
+      }
+    }
+    return count
+  }
+  const followers = [...abuses, ...abuses].map((abuse) => use({ follow: true, limit: sent.length }, abuse))
+  for (let i = 0; i < sent.length; i += 4) await log.appendBatch(sent.slice(i, i + 4))
+  const counts = await Promise.all([...followers, ...abuses.map((abuse) => use({}, abuse))])
+  expect(counts).toEqual(Array(9).fill(sent.length))
+  await log.close()
+})
