@@ -2,7 +2,8 @@
 import { isUtf8 } from 'node:buffer'
 import type { Rope, RopeReader } from '../../index.js'
 
-export type Renderer = (output: Rope, message: RopeReader, offset: number) => void
+/** `time` is given, in ISO 8601, if it is to be shown. */
+export type Renderer = (output: Rope, message: RopeReader, offset: number, time?: string) => void
 
 /** A message can be longer than the longest string. A multiple of 3, for base64. */
 const PIECE_SIZE = 3 * 2 ** 18
@@ -49,24 +50,27 @@ function writeEncoded(output: Rope, bytes: Buffer, encoding: 'hex' | 'base64'): 
 }
 
 export const RENDERERS: Readonly<Record<string, Renderer>> = {
-  text(output, message) {
+  text(output, message, _, time) {
+    if (time) output.writeString(`${time} `)
     for (const piece of textPieces(message.readBytes()))
       output.writeString(decodeLoosely(piece).replace(UNPRINTABLE, asEscape))
     output.writeString('\n')
   },
-  hex(output, message) {
+  hex(output, message, _, time) {
+    if (time) output.writeString(`${time} `)
     writeEncoded(output, message.readBytes(), 'hex')
     output.writeString('\n')
   },
-  json(output, message, offset) {
+  json(output, message, offset, time) {
+    output.writeString(time ? `{"offset":${offset},"time":"${time}",` : `{"offset":${offset},`)
     const bytes = message.readBytes()
     if (isUtf8(bytes)) {
-      output.writeString(`{"offset":${offset},"text":"`)
+      output.writeString('"text":"')
       for (const piece of textPieces(bytes))
         output.writeString(
           JSON.stringify(piece.toString()).slice(1, -1).replace(UNPRINTABLE, asUnicodeEscape),
         )
-    } else writeEncoded(output.writeString(`{"offset":${offset},"base64":"`), bytes, 'base64')
+    } else writeEncoded(output.writeString('"base64":"'), bytes, 'base64')
     output.writeString('"}\n')
   },
   frames(output, message) {
