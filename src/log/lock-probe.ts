@@ -5,9 +5,10 @@
 import { once } from 'node:events'
 import { lstat, readFile, statfs } from 'node:fs/promises'
 import { connect } from 'node:net'
-import { join } from 'node:path'
+import { join, sep } from 'node:path'
 import { codeOf } from '../base/errors.js'
 import { ignore } from '../base/promises.js'
+import { isLockName } from './format.js'
 
 /** 'silent': it does not answer, which proves nothing. 'forbidden': this user may not ask. */
 export type Liveness = 'alive' | 'dead' | 'silent' | 'forbidden'
@@ -47,9 +48,17 @@ async function knock(path: string): Promise<string | undefined> {
 }
 
 /** Linux lists the sockets of this network namespace by the names that they were bound to, in any view. */
+const listSockets = (): Promise<string> => readFile('/proc/net/unix', 'utf8').catch(() => '')
+
 async function isListening(name: string): Promise<boolean> {
-  const sockets = await readFile('/proc/net/unix', 'latin1').catch(() => '')
-  return sockets.includes(name.replace(/\.\w+$/, '.tmp'))
+  return (await listSockets()).includes(name.replace(/\.\w+$/, '.tmp'))
+}
+
+/** Whether a socket beside that of the lock `stem` is bound here. With no rival, its lock has been deleted. */
+export async function hasOtherListener({ path }: View, stem: string): Promise<boolean> {
+  const prefix = ` ${join(path, sep)}`
+  const names = (await listSockets()).split('\n').map((line) => line.split(prefix)[1] ?? '')
+  return names.some((name) => isLockName(name) && name !== `${stem}.tmp`)
 }
 
 export async function probe(view: View, name: string): Promise<Liveness> {

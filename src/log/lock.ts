@@ -14,7 +14,15 @@ import { codeOf } from '../base/errors.js'
 import { ignore } from '../base/promises.js'
 import { isNoRoom, LogError, locked } from './errors.js'
 import { EXCLUSIVE_LOCK_NAME, isLockName, MANIFEST_NAME } from './format.js'
-import { describeForbidden, isLocal, type Liveness, LOCAL_PREFIX, probe, type View } from './lock-probe.js'
+import {
+  describeForbidden,
+  hasOtherListener,
+  isLocal,
+  type Liveness,
+  LOCAL_PREFIX,
+  probe,
+  type View,
+} from './lock-probe.js'
 
 /** A lock that is held. Calling it releases it. */
 export interface Lock {
@@ -151,7 +159,7 @@ async function claim(view: View): Promise<Lock | string[]> {
     const rivals = await findRivals(view, `${stem}.lock`)
     if (rivals.length > 0) return unlock().then(() => rivals)
     const ousted = (await socketNames(view.path)).filter((name) => name.endsWith('.ousted'))
-    if (ousted.length > 0) {
+    if (ousted.length > 0 || (await hasOtherListener(view, stem))) {
       if (!view.isLocal) await sleep(CACHE_LIFE_MS)
       unlock.forgetOusted = async () => {
         for (const name of ousted) await discard(join(view.path, name))

@@ -3,6 +3,9 @@ import { chmodSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { MessageLog } from 'ropebuf/log'
 import { describe, expect, it } from 'vitest'
+import { Outcome } from '../../src/base/promises.js'
+import { Directory } from '../../src/log/directory.js'
+import { systemDisk } from '../../src/log/disk.js'
 import { ROOT, tempDir } from '../support/common.js'
 import { fullDisk } from './support/full-disk.js'
 import { startWriter } from './support/kills.js'
@@ -28,6 +31,34 @@ it.each([
   await log.close()
   expect(texts).toEqual(['first', 'second'])
 })
+
+it.runIf(process.platform === 'linux')(
+  "a write that is under way when the lock is deleted cannot replace the successor's message",
+  async () => {
+    const directory = tempDir()
+    await (await MessageLog.open(directory)).close()
+    const [begun, released] = [new Outcome(), new Outcome()]
+    const open = async (...args) => {
+      const file = await systemDisk.open(...args)
+      const write = async (...args) => {
+        begun.resolve()
+        await released.promise
+        return file.write(...args)
+      }
+      return { ...file, write }
+    }
+    const slow = await MessageLog._open(new Directory(directory, { disk: { ...systemDisk, open } }))
+    const late = slow.append('from A')
+    await begun.promise
+    for (const name of readdirSync(directory)) if (name.endsWith('.lock')) rmSync(join(directory, name))
+    const log = await MessageLog.open(directory)
+    await log.append('from B')
+    released.resolve()
+    await expect(late).rejects.toMatchObject(failed)
+    expect(await textsOf(log)).toEqual(['from B'])
+    await log.close()
+  },
+)
 
 it('nothing is acknowledged into a directory that was removed', async () => {
   const directory = tempDir()
