@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 
 const SIZE = 100
 const BATCH = 1000
@@ -178,6 +179,55 @@ const peakMemory = (megabytes) =>
     return { value: process.resourceUsage().maxRSS / 1024, check: mean }
   })
 
+const FOLLOWERS = 500
+const ALONE = 'ropebuf, no followers'
+
+/** Gives what `measure` finds of a writer, beside followers of a read-only log in the same process. */
+const besideFollowers = (count, measure) =>
+  inDirectory(async (directory) => {
+    const { MessageLog } = await import('ropebuf/log')
+    const log = await MessageLog.open(directory)
+    const reader = await MessageLog.open(directory, { readOnly: true })
+    const followers = Array.from({ length: count }, async () => {
+      let seen = 0
+      for await (const { offset } of reader.read({ follow: true })) if (offset === seen) seen++
+      return seen
+    })
+    const [message] = messagesOf(1)
+    for (let i = 0; i < 200; i++) await log.append(message)
+    const value = await measure(() => log.append(message))
+    await log.close()
+    await reader.close()
+    return { value, check: (await Promise.all(followers)).every((seen) => seen === log.nextOffset) }
+  })
+
+async function idlePercent() {
+  await sleep(1000)
+  const [start, before] = [performance.now(), process.cpuUsage()]
+  await sleep(2000)
+  const { user, system } = process.cpuUsage(before)
+  return (user + system) / 10 / (performance.now() - start)
+}
+
+async function pacedMicroseconds(append) {
+  const times = []
+  for (let i = 0; i < 100; i++) {
+    await sleep(10)
+    const start = performance.now()
+    await append()
+    times.push(performance.now() - start)
+  }
+  return times.sort((a, b) => a - b)[times.length / 2] * 1000
+}
+
+const unpacedMicroseconds = async (append) => (await timeWarm(1, append)).value / 1000
+
+const followersRow = (measure, row) => ({
+  contenders: { ropebuf: besideFollowers(FOLLOWERS, measure), [ALONE]: besideFollowers(0, measure) },
+  references: [ALONE],
+  ...row,
+})
+
 export const rows = [
   {
     id: 'log-writers',
@@ -222,6 +272,28 @@ export const rows = [
     },
     targets: [{ faster: 5 }],
   },
+  followersRow(idlePercent, {
+    id: 'log-followers-idle',
+    title: '500 followers of a quiet log',
+    unit: '% of a core',
+    targets: [{ atMost: 2, over: ALONE }],
+    maxRounds: 3,
+  }),
+  followersRow(pacedMicroseconds, {
+    id: 'log-followers-paced',
+    title: 'A durable append every 10 ms, beside 500 followers',
+    unit: 'µs an append',
+    method:
+      "The median. The followers read a read-only log in the writer's process, and each gets every message.",
+    targets: [{ within: 3, of: ALONE }],
+  }),
+  followersRow(unpacedMicroseconds, {
+    id: 'log-followers-busy',
+    title: 'One durable append after another, beside 500 followers',
+    unit: 'µs an append',
+    method: "The mean. With no pause between appends, it includes the 500 deliveries on the writer's thread.",
+    targets: [{ within: 3, of: ALONE }],
+  }),
   {
     id: 'log-memory',
     title: 'Write, reopen and replay a 2 GB log',
