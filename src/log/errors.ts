@@ -1,6 +1,5 @@
 // The log's errors.
-import { codeOf } from '../base/errors.js'
-import { type ErrorCode, RopeError, type RopeErrorOptions } from '../index.js'
+import { codeOf, type ErrorCode, RopeError, type RopeErrorOptions } from '../base/errors.js'
 
 interface LogErrorOptions extends RopeErrorOptions {
   file?: string

@@ -1,6 +1,6 @@
 // The options for opening a log, and their checks.
 import { checkFlag, checkInteger, checkLimit, checkOptions, invalidArgument } from '../base/checks.js'
-import { RopeError } from '../index.js'
+import { RopeError } from '../base/errors.js'
 import { LENGTH_SIZE, MAX_BODY_SIZE } from './format.js'
 
 /** When old segments are removed. Whole segments go, oldest first. */

@@ -1,7 +1,8 @@
 // The messages that have been accepted and not yet acknowledged.
 import { invalidArgument, isBytes } from '../base/checks.js'
+import { RopeError } from '../base/errors.js'
 import { Outcome } from '../base/promises.js'
-import { Rope, RopeError, RopeReader } from '../index.js'
+import { Rope, RopeReader } from '../rope/index.js'
 import type { Platform } from './directory.js'
 import { BATCH_HEADER_SIZE, LENGTH_SIZE, MAX_BODY_SIZE } from './format.js'
 import type { Settings } from './options.js'

@@ -1,7 +1,7 @@
 // The options of a read, and their checks.
 import { isDate } from 'node:util/types'
 import { checkFlag, checkInteger, checkLimit, checkSignal, invalidArgument } from '../base/checks.js'
-import { RopeError } from '../index.js'
+import { RopeError } from '../base/errors.js'
 import { checkNames } from './options.js'
 
 /** How a read ends. Settings for {@link LogConsumer.read}, and part of those for {@link MessageLog.read}. */

@@ -1,7 +1,11 @@
 // `ropebuf log append`.
+
+import { RopeError } from '../../base/errors.js'
 import { ignore } from '../../base/promises.js'
-import { lengthPrefixed, lines, Rope, RopeError, type RopeReader } from '../../index.js'
+import { lengthPrefixed } from '../../framing/length-prefixed.js'
+import { lines } from '../../framing/lines.js'
 import { MessageLog } from '../../log/index.js'
+import { Rope, type RopeReader } from '../../rope/index.js'
 import { type Command, integerArgument, parseCommand, print, usageError, warn } from '../command.js'
 import { StandardInput } from './standard-input.js'
 import { decoderFor, textInput } from './text-input.js'

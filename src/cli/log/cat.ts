@@ -1,6 +1,7 @@
 // `ropebuf log cat`.
-import { Rope } from '../../index.js'
+
 import { type ConsumerReadOptions, type LogBatch, type LogConsumer, MessageLog } from '../../log/index.js'
+import { Rope } from '../../rope/index.js'
 import { type Command, integerArgument, parseCommand, print, usageError } from '../command.js'
 import { RENDERERS, type Renderer } from './render.js'
 import { timeArgument } from './times.js'

@@ -1,6 +1,6 @@
 // How `log cat` shows a message. Only `frames` lets a control character through.
 import { isUtf8 } from 'node:buffer'
-import type { Rope, RopeReader } from '../../index.js'
+import type { Rope, RopeReader } from '../../rope/index.js'
 
 /** `time` is given, in ISO 8601, if it is to be shown. */
 export type Renderer = (output: Rope, message: RopeReader, offset: number, time?: string) => void

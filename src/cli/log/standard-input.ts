@@ -5,9 +5,8 @@ import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isatty } from 'node:tty'
 import { promisify } from 'node:util'
-import { codeOf } from '../../base/errors.js'
+import { codeOf, RopeError } from '../../base/errors.js'
 import { ignore } from '../../base/promises.js'
-import { RopeError } from '../../index.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 const READ_SIZE = 64 * 1024

@@ -1,6 +1,6 @@
 // Turns the input of `log append` into UTF-8, if it is in another encoding.
 import { TextDecoder } from 'node:util'
-import { RopeError } from '../../index.js'
+import { RopeError } from '../../base/errors.js'
 import { usageError, warn } from '../command.js'
 
 export function decoderFor(encoding: string): TextDecoder {
