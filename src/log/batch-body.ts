@@ -17,11 +17,13 @@ const MESSAGES = lengthPrefixed({ maxLength: Infinity })
 export const malformed = (batch: BatchBody): LogError =>
   batch.damage("the messages' lengths do not add up to the batch")
 
-/** Calls `visit` with each message. Nothing is consumed. */
+/** Calls `visit` with each message from offset `from` up to `before`. Nothing is consumed. */
 export function eachMessage(
   batch: BatchBody,
   { size, count, firstOffset }: BatchHeader,
   visit: (message: RopeReader, offset: number) => void,
+  from = firstOffset,
+  before = firstOffset + count,
 ): void {
   if (size === 0) return
   const body = batch.input.slice(0, size)
@@ -30,7 +32,8 @@ export function eachMessage(
   try {
     MESSAGES.decoder().decode(body, (message) => {
       if (offset === end) throw malformed(batch)
-      visit(message, offset++)
+      if (offset >= from && offset < before) visit(message, offset)
+      offset++
     })
     if (offset < end || body.length > 0) throw malformed(batch)
   } finally {

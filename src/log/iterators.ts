@@ -188,9 +188,7 @@ export class BatchIterator extends LogIterator<LogBatch> {
             'ERR_READER_EXPIRED',
             'a batch is only valid until the loop goes on to the next',
           )
-        eachMessage(this.selection, header, (message, offset) => {
-          if (offset >= start && offset < end) visit(message, offset)
-        })
+        eachMessage(this.selection, header, visit, start, end)
       },
     }
   }

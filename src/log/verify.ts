@@ -31,6 +31,8 @@ export interface VerifyReport {
   readonly foreignFiles?: readonly string[]
 }
 
+const ZEROS = Buffer.alloc(FIRST_BATCH_POSITION)
+
 export function progressOf(options: ScanOptions): NonNullable<ScanOptions['onProgress']> {
   const onProgress = options?.onProgress ?? ignore
   checkFunction('onProgress', onProgress)
@@ -102,6 +104,7 @@ async function checkHeader(
       throw damaged(path, position, 'one copy of its header is not valid')
     bytes.fill(0, position, position + MARK_SIZE)
   }
+  if (bytes.equals(ZEROS.subarray(0, bytes.length))) return
   const stray = bytes.findIndex((byte) => byte !== 0)
-  if (stray >= 0) throw damaged(path, stray, "its header's padding is not zero")
+  throw damaged(path, stray, "its header's padding is not zero")
 }

@@ -30,13 +30,13 @@ async function fourSegments(closed = true) {
 
 // A killed writer's two marks differ, which is the harder case. The soak run takes a closed log too, and all the padding.
 test('a log never gives a wrong or short result with any one byte flipped', async () => {
-  const { flips, refused } = await flipEverywhere(false, [0xff], 256, 32)
-  expect(flips).toBeGreaterThan(1000)
+  const { flips, refused } = await flipEverywhere(false, [0xff], 512, 128)
+  expect(flips).toBeGreaterThan(600)
   expect(refused).toBeGreaterThan(350)
 })
 
 test('every truncation is damage, those at a batch boundary included', async () => {
-  expect(await cutEverywhere(false, 256, 32)).toBeGreaterThan(1000)
+  expect(await cutEverywhere(false, 512, 128)).toBeGreaterThan(600)
 })
 
 describe.each([

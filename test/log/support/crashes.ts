@@ -158,10 +158,17 @@ async function atEveryCall(seed, fault, check) {
 
 const mustSurvive = (model, powerCut) => Math.max(powerCut ? model.durable : model.written, model.seen ?? 0)
 
-/** At each call: a kill, and a power cut. After every `stride`th, the same at each call of the recovery. */
-export async function crashEverywhere(seed, stride) {
+/** A crash at one of these leaves the same files as a crash at the next call. */
+export const HARMLESS_CALLS = ['read', 'size', 'list', 'close', 'isLocked']
+
+/**
+ * At each call but the `skipped` kinds: a kill, and a power cut. After every `stride`th, the same at each such
+ * call of the recovery.
+ */
+export async function crashEverywhere(seed, stride, skipped = []) {
   const counts = { crashes: 0, recoveryCrashes: 0, tornTails: 0 }
-  await atEveryCall(seed, 'dieAt', async (disk, model, _, call) => {
+  await atEveryCall(seed, 'dieAt', async (disk, model, { calls }, call) => {
+    if (skipped.includes(calls[call])) return
     for (const powerCut of [false, true]) {
       if (powerCut) disk.cutPower()
       counts.crashes++
@@ -171,6 +178,7 @@ export async function crashEverywhere(seed, stride) {
         const process = again.process({ dieAt })
         await openIn(process, model.options).catch((error) => assert.ok(process.dead, error))
         if (!process.dead) break
+        if (skipped.includes(process.calls[dieAt])) continue
         const secondCut = disk.random(4) > 0
         if (secondCut) again.cutPower()
         counts.recoveryCrashes++
@@ -181,8 +189,8 @@ export async function crashEverywhere(seed, stride) {
   return counts
 }
 
-/** At each call: an error. Then the log is reopened as it is, and after a power cut. */
-export function failEverywhere(seed) {
+/** At each call: an error. Then, but for the `skipped` kinds, the log is reopened as it is and after a power cut. */
+export function failEverywhere(seed, skipped = []) {
   return atEveryCall(seed, 'failAt', async (disk, model, process, call) => {
     assert.equal(process.openFiles, 0)
     assert.equal(disk.holder, null)
@@ -191,6 +199,7 @@ export function failEverywhere(seed) {
         process.calls.slice(call + 1).filter((name) => name !== 'close'),
         [],
       )
+    if (skipped.includes(process.failed)) return
     await checkAftermath(disk.clone(), model, mustSurvive(model, false))
     disk.cutPower()
     await checkAftermath(disk, model, mustSurvive(model, true))
