@@ -1,5 +1,5 @@
 // The newest batches of a log, watched for, read and checked once for all its followers in this process.
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from '../base/promises.js'
 import { Rope } from '../rope/index.js'
 import { type Anchor, anchorBefore, offsetAfter } from './anchor.js'
@@ -18,6 +18,11 @@ export interface TailBatch {
 const WINDOW_BYTES = 4 * 1024 * 1024
 /** What a batch counts for beside its bytes. */
 const BATCH_COST = 1024
+
+// Waking a follower costs more than giving it one more message. So after waking a crowd the tail rests for as
+// long as that took, which leaves the thread to a busy writer and gathers its appends into one waking.
+const CROWD = 64
+const LONGEST_REST_MS = 20
 
 const tails = new WeakMap<Feed, Tail>()
 
@@ -38,6 +43,7 @@ export class Tail {
   private waiters = new Set<() => void>()
   private running = false
   private changed = false
+  private restMs = 0
   private resume = ignore
   private unsubscribe: (() => void) | undefined
 
@@ -146,14 +152,19 @@ export class Tail {
     if (header === undefined) return this.awaitMore()
     this.shrinkTo(WINDOW_BYTES)
     for (; header !== undefined; header = cursor.take()) this.keep(header.size)
+    const isCrowd = this.waiters.size >= CROWD
+    const start = performance.now()
     this.wakeAll()
     // Most come straight back, and then the watch need not be set up again.
     await nextTurn()
+    this.restMs = isCrowd ? Math.min(performance.now() - start, LONGEST_REST_MS) : 0
   }
 
   private async awaitMore(): Promise<void> {
     // A message that was too large for the window is not kept through a silence.
     if (this.waiters.size === this.members) this.shrinkTo(WINDOW_BYTES)
+    if (this.restMs >= 1) await sleep(this.restMs)
+    this.restMs = 0
     this.changed = false
     if ((await this.cursor.renew()) || this.changed) return
     await new Promise<void>((resolve) => {

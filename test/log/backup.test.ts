@@ -1,3 +1,4 @@
+// Backups of a log that is in use, and backups that go wrong.
 import { join } from 'node:path'
 import { backupLog, MessageLog, verifyLog } from 'ropebuf/log'
 import { expect, onTestFinished, test } from 'vitest'

@@ -1,3 +1,4 @@
+// Named consumers and their stored positions.
 import { MessageLog } from 'ropebuf/log'
 import { expect, test } from 'vitest'
 import { backup } from '../../src/log/backup.js'

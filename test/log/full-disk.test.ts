@@ -1,3 +1,4 @@
+// Trimming a log on a disk that has no room.
 import { describe, expect, test } from 'vitest'
 import { verify } from '../../src/log/verify.js'
 import { crashEveryTrim, fullDisk, TRIMS } from './support/full-disk.js'

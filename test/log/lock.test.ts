@@ -1,3 +1,4 @@
+// Locks that are lost, hidden, foreign or impossible.
 import { spawnSync } from 'node:child_process'
 import { chmodSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
