@@ -26,6 +26,8 @@ export const endOf = (mark: Mark): Place => ({ position: mark.end, offset: mark.
 // Long reads are quicker, but each reader then holds one. So only a few readers at a time get them.
 const SHORT_READ = 64 * 1024
 const MOST_LONG_READERS = 8
+/** Opening, checking and closing the file take three trips to the thread pool, which this many reads share. */
+const LONG_READS_AT_ONCE = 2
 /** Weak, since a read can be dropped unfinished. */
 const longReaders = new Set<WeakRef<Scanner>>()
 
@@ -91,7 +93,9 @@ export class Scanner implements Place {
     const { input } = this
     const { readPool } = this.directory.platform
     if (this.position + this.needed > this.end) throw this.damage('the batch runs past the synced end')
-    while (input.length < this.needed) {
+    // The first may be all that is wanted.
+    const mostReads = input.writePosition === 0 ? 1 : LONG_READS_AT_ONCE
+    for (let reads = 1, more = false; more || input.length < this.needed; reads++) {
       const at = this.origin + input.writePosition
       const left = this.end - at
       const isLong =
@@ -100,7 +104,9 @@ export class Scanner implements Place {
       const count = await file.read(piece.getWriteChunk(isLong ? left : Math.min(left, SHORT_READ)), at)
       piece.commit(count)
       if (isLong) input.append(piece)
-      if (count === 0) throw this.damage(`the file is cut short, before the end of offset ${this.offset}`)
+      if (count === 0 && input.length < this.needed)
+        throw this.damage(`the file is cut short, before the end of offset ${this.offset}`)
+      more = isLong && reads < mostReads && count > 0 && count < left
     }
   }
 
