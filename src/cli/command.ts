@@ -1,3 +1,4 @@
+// What the commands share: their shape, their arguments, and printing.
 import { once } from 'node:events'
 import { type ParseArgsConfig, parseArgs } from 'node:util'
 import { RopeError } from '../index.js'

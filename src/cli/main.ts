@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+// The `ropebuf` command: finds a group's command, runs it, and turns its outcome into an exit code.
 import { readFileSync } from 'node:fs'
 import { type Commands, print, usageError, warn } from './command.js'
 

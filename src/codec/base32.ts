@@ -1,3 +1,4 @@
+// Base32 and base32hex, as in RFC 4648.
 import { checkBufferSize, invalidArgument, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import type { RopeReader, RopeWriter } from '../rope/index.js'

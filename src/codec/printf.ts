@@ -1,3 +1,4 @@
+// Formatted text, as C's printf writes it.
 import { describe, invalidArgument } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import type { RopeWriter } from '../rope/index.js'

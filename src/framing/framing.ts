@@ -42,7 +42,7 @@ export interface Framing {
   decoder(): FrameDecoder
 }
 
-export const NO_LEAD = new Uint8Array(0)
+export const NO_LEAD: Uint8Array = new Uint8Array(0)
 
 export function maxLengthOf(options: FramingOptions = {}): number {
   checkOptions(options)

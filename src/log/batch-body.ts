@@ -1,6 +1,5 @@
 // Cuts a batch's body into its messages.
-import { lengthPrefixed } from '../framing/length-prefixed.js'
-import type { Rope, RopeReader } from '../rope/index.js'
+import { lengthPrefixed, type Rope, type RopeReader } from '../index.js'
 import type { LogError } from './errors.js'
 import type { BatchHeader } from './format.js'
 

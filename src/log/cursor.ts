@@ -1,5 +1,5 @@
 // Reads a log's files batch after batch, across segments. Between calls it holds memory and nothing else.
-import type { Rope } from '../rope/index.js'
+import type { Rope } from '../index.js'
 import { type Anchor, checkAnchor, holds } from './anchor.js'
 import type { Directory } from './directory.js'
 import { asDamage, removed, rewound } from './errors.js'

@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { invalidArgument } from '../base/checks.js'
 import { codeOf, RopeError } from '../base/errors.js'
-import { ChunkPool, Rope } from '../rope/index.js'
+import { ChunkPool, Rope } from '../index.js'
 import { type Disk, type DiskFile, type OpenMode, systemDisk } from './disk.js'
 import { damaged, LogError, missing, notALog } from './errors.js'
 import {

@@ -1,6 +1,6 @@
 // A read that waits for more: from the files while it is behind, and from the shared tail once it has caught up.
 import { ignore } from '../base/promises.js'
-import { Rope } from '../rope/index.js'
+import { Rope } from '../index.js'
 import { type Anchor, isSameAnchor, offsetAfter } from './anchor.js'
 import type { Batches, Cursor } from './cursor.js'
 import type { Directory } from './directory.js'

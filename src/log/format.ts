@@ -1,6 +1,5 @@
 // The bytes of format version 1, as docs/log-format.md specifies them. What is released may not change.
-import { crc32 } from '../codec/crc32.js'
-import type { RopeReader } from '../rope/index.js'
+import { crc32, type RopeReader } from '../index.js'
 
 export const VERSION = 1
 export const MANIFEST_NAME = 'ropebuf.manifest'

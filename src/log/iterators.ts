@@ -1,7 +1,7 @@
 // The two ways to take what a read selects: as owned messages, and batch by batch in place.
 import { checkFunction } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
-import type { RopeReader } from '../rope/index.js'
+import type { RopeReader } from '../index.js'
 import type { Anchor } from './anchor.js'
 import { eachMessage, malformed } from './batch-body.js'
 import { type BatchHeader, LENGTH_SIZE } from './format.js'

@@ -2,7 +2,7 @@
 import { invalidArgument, isBytes } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import { Outcome } from '../base/promises.js'
-import { Rope, RopeReader } from '../rope/index.js'
+import { Rope, RopeReader } from '../index.js'
 import type { Platform } from './directory.js'
 import { BATCH_HEADER_SIZE, LENGTH_SIZE, MAX_BODY_SIZE } from './format.js'
 import type { Settings } from './options.js'

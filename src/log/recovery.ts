@@ -1,6 +1,6 @@
 // Makes a log ready for writing: a new one, or one that a crash may have left unfinished.
 import { randomBytes } from 'node:crypto'
-import { Rope } from '../rope/index.js'
+import { Rope } from '../index.js'
 import type { Dated } from './ages.js'
 import { type Directory, readAt, type SegmentHeader, writeAt } from './directory.js'
 import type { DiskFile } from './disk.js'

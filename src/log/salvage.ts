@@ -1,6 +1,6 @@
 // Copies what is whole of a damaged log into a new one.
 import { ignore } from '../base/promises.js'
-import { Rope } from '../rope/index.js'
+import { Rope } from '../index.js'
 import { eachMessage } from './batch-body.js'
 import { Directory, readAt, type SegmentHeader } from './directory.js'
 import { asDamage, LogError, locked, withLogErrors } from './errors.js'

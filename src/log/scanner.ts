@@ -1,6 +1,5 @@
 // Reads one segment's batches in order, and checks each. It keeps no file open between calls.
-import { crc32 } from '../codec/crc32.js'
-import { Rope } from '../rope/index.js'
+import { crc32, Rope } from '../index.js'
 import type { SegmentFiles } from './directory.js'
 import type { DiskFile } from './disk.js'
 import { asDamage, damaged, type LogError } from './errors.js'

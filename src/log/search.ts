@@ -1,6 +1,6 @@
 // A segment is its own index. Each batch starts with the segment's random salt and states its first offset,
 // so the next one can be found from any position, and an offset by bisection.
-import { Rope } from '../rope/index.js'
+import { Rope } from '../index.js'
 import { type Directory, readAt } from './directory.js'
 import type { DiskFile } from './disk.js'
 import {

@@ -1,7 +1,6 @@
 // Writes one segment file: its batches and its marks.
 import { randomBytes } from 'node:crypto'
-import { crc32 } from '../codec/crc32.js'
-import { Rope } from '../rope/index.js'
+import { crc32, Rope } from '../index.js'
 import { type Directory, writeAt } from './directory.js'
 import type { DiskFile } from './disk.js'
 import {

@@ -1,5 +1,5 @@
 // Applies a read's options: where it starts, which messages of each batch it gives, and where it ends.
-import type { Rope } from '../rope/index.js'
+import type { Rope } from '../index.js'
 import { type Anchor, checkAnchor } from './anchor.js'
 import type { BatchBody } from './batch-body.js'
 import { type Batches, Cursor, type Start } from './cursor.js'

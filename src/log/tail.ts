@@ -1,7 +1,7 @@
 // The newest batches of a log, watched for, read and checked once for all its followers in this process.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from '../base/promises.js'
-import { Rope } from '../rope/index.js'
+import { Rope } from '../index.js'
 import { type Anchor, anchorBefore, offsetAfter } from './anchor.js'
 import { Cursor } from './cursor.js'
 import type { Directory } from './directory.js'

@@ -3,7 +3,7 @@
 // The first segment to go is renamed, which needs no block, and its new name says where the log now starts.
 // That is the removal. Its first block then takes the new manifest.
 import { join } from 'node:path'
-import { Rope } from '../rope/index.js'
+import { Rope } from '../index.js'
 import { type Directory, writeAt } from './directory.js'
 import { encodeManifest, type Manifest, trimName } from './format.js'
 import { SegmentWriter } from './segment-writer.js'

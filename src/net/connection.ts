@@ -294,10 +294,18 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   _pump(): boolean {
     const { delivery, sender, input } = this
     if (delivery.state === 'running' || this.stage === 'destroyed') return false
+    const unread = input.length
     let starved = false
     try {
       if (delivery.state === 'idle') starved = delivery.run()
-      if (delivery.input !== 'open' && this._delivers) this.onInputOver(starved)
+      if (delivery.input !== 'open' && this._delivers) {
+        // A loop sees its last frame only in a microtask, and must do so before the end is told.
+        if (delivery.consumer?.isLoop === true && unread > 0 && input.length === 0) {
+          setImmediate(pump, this)
+          return false
+        }
+        this.onInputOver(starved)
+      }
     } catch (error) {
       this.fail(error)
     }

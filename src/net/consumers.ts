@@ -19,7 +19,7 @@ export interface Consumer {
   close(error?: Error): void
   // The rest is a loop's, whose body runs outside `consume`.
   readonly isLoop?: boolean
-  /** Whether it has been given a frame, and has not asked for the next. */
+  /** Whether its body has been given a frame, and has not asked for the next. */
   readonly isBusy?: boolean
   readonly isClosed?: boolean
   /** Whether the code that was calling `next` has returned without closing it. */
@@ -136,6 +136,8 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
   private readonly decoder: FrameDecoder
   private readonly requests: Request[] = []
   private error: Error | undefined
+  /** False for one who calls `next` by hand, and may never do so again. */
+  private hasBody = false
 
   constructor(host: ConsumerHost, decoder: FrameDecoder) {
     this.host = host
@@ -188,6 +190,7 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
   }
 
   [Symbol.asyncIterator](): this {
+    this.hasBody = true
     return this
   }
 
@@ -201,7 +204,7 @@ export class FrameIterator implements Consumer, AsyncIterableIterator<Buffer> {
 
   private readonly onFrame = (frame: RopeReader): void => {
     this.requests.shift()?.resolve({ done: false, value: frame.readView() })
-    this.isBusy = true
+    this.isBusy = this.hasBody
     this.host.afterHandler(undefined)
     this.decoder.stop()
   }

@@ -12,6 +12,8 @@ const TRIAL_MS = 20
 interface Probation {
   /** How much of it there was when the current allowance was granted. */
   level: number
+  /** Where the output ended then. */
+  end: number
   allowance: number
   /** Null until the allowance is used up; then the timer; and undefined once that has fired. */
   trial: NodeJS.Timeout | null | undefined
@@ -84,7 +86,7 @@ export class OutputRule {
     const other = backlog - replies
     this.repliesUntil = end + this.highWaterMark - replies
     if (replies > this.highWaterMark) return false
-    if (this.isServer && !isFed && other > this.highWaterMark) return this.allows(other, host)
+    if (this.isServer && !isFed && other > this.highWaterMark) return this.allows(other, end, host)
     this.endProbation()
     return true
   }
@@ -100,7 +102,7 @@ export class OutputRule {
     this.frames = NO_LIMIT
   }
 
-  private allows(level: number, host: { _pump(): unknown }): boolean {
+  private allows(level: number, end: number, host: { _pump(): unknown }): boolean {
     const { probation } = this
     if (probation !== null && this.frames > 0) return true
     if (probation !== null && level > probation.level) return false
@@ -111,8 +113,9 @@ export class OutputRule {
       }, TRIAL_MS)
       return false
     }
-    this.frames = probation === null ? FIRST_ALLOWANCE : Math.min(2 * probation.allowance, LARGEST_ALLOWANCE)
-    this.probation = { level, allowance: this.frames, trial: null }
+    this.frames =
+      probation?.end === end ? Math.min(2 * probation.allowance, LARGEST_ALLOWANCE) : FIRST_ALLOWANCE
+    this.probation = { level, end, allowance: this.frames, trial: null }
     return true
   }
 

@@ -40,6 +40,14 @@ test('replies are parsed wherever they are cut', () => {
     expect(parse(pieces)).toEqual(['OK', [[-5], Buffer.from('\r\n'), []], null, new Error('ERR é')])
 })
 
+test('bulk strings can be strings, and long arrays and odd integers are read', () => {
+  const [replies, words] = [[], Array.from({ length: 100 }, (_, i) => `é${i}`)]
+  const input = ropeOf(':+5\r\n:-9007199254740993\r\n')
+  writeCommand(input, words)
+  new ReplyParser({ strings: true }).parse(input, (reply) => replies.push(reply))
+  expect(replies).toEqual([5, -9007199254740993n, words])
+})
+
 test.each([
   ['HTTP/1.1 400', 'starts no RESP2 reply'],
   [':1.5\r\n', 'not an integer'],

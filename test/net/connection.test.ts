@@ -2,12 +2,11 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { lengthPrefixed, lines, Rope } from 'ropebuf'
 import { describe, expect, it, vi } from 'vitest'
-import { poisonedPool, seededBytes, seededRandom } from '../support/common.js'
-import { closeOf, collect, echo, frameOf, framing, SETUPS, serve, whenSteady } from './support.js'
+import { abuse, poisonedPool, seededBytes, seededRandom } from '../support/common.js'
+import { closeOf, collect, echo, frameOf, framing, SETUPS, serve, until, whenSteady } from './support.js'
 
 const MIB = 2 ** 20
 const NOISE = seededBytes(4 * MIB)
-const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 })
 
 describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, zeroCopy }) => {
   async function start(handler, options?) {
@@ -29,7 +28,9 @@ describe.each(SETUPS)('over $transport, with zeroCopy $zeroCopy', ({ transport, 
     for (const payload of payloads) framing.encode(conn.output, payload)
     conn.end()
     const received = []
-    for await (const payload of conn.frames(framing)) received.push(payload)
+    // One size's user is careful, and the others do their worst with each payload.
+    for await (const payload of conn.frames(framing))
+      received.push(size === 61 ? payload : abuse(payload, received.length).copy)
     expect(received.map((payload, i) => payload.equals(payloads[i]))).toEqual(payloads.map(() => true))
     expect([conn.zeroCopy, accepted[0].zeroCopy]).toEqual([zeroCopy, zeroCopy])
     expect(await accepted[0].outcome).toBeUndefined()

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import tls from 'node:tls'
 import { lengthPrefixed } from 'ropebuf'
 import { attach, connect, createServer } from 'ropebuf/net'
-import { onTestFinished } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
 import { localhostCertificate, tempDir } from '../support/common.js'
 
 export const HOST = '127.0.0.1'
@@ -40,7 +40,13 @@ export async function whenSteady(measure) {
   }
 }
 
+export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 })
+
 let certificate
+export function sharedCertificate() {
+  certificate ??= localhostCertificate()
+  return certificate
+}
 
 /**
  * Serves `handler` over one transport. `dial` opens a plain Node socket to it, and `open` a Connection.
@@ -53,8 +59,7 @@ export async function serve(transport, options, handler) {
     accepted.push(Object.assign(conn, { outcome: closeOf(conn) }))
     return handler(conn)
   }
-  if (transport === 'TLS') certificate ??= localhostCertificate()
-  const secure = transport === 'TLS' ? { ca: certificate.cert } : undefined
+  const secure = transport === 'TLS' ? { ca: sharedCertificate().cert } : undefined
   const server =
     transport === 'an upgrade'
       ? http.createServer().on('upgrade', (_request, socket, head) => {

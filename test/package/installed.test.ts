@@ -10,6 +10,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs'
+import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -34,7 +35,7 @@ async function run(program, args, cwd = user) {
 }
 
 beforeAll(async () => {
-  for (const name of ['src', 'docs', 'package.json', 'tsconfig.json', 'README.md', 'LICENSE'])
+  for (const name of ['src', 'docs', 'package.json', 'tsconfig.json', 'build.js', 'README.md', 'LICENSE'])
     cpSync(join(ROOT, name), join(source, name), { recursive: true })
   symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'))
   await run('npm', ['pack', '--offline'], source)
@@ -43,7 +44,7 @@ beforeAll(async () => {
   writeFileSync(join(user, 'package.json'), '{ "type": "module" }')
   await run('npm', ['install', '--offline', '--no-audit', '--no-fund', tarball])
   // What the docs' examples import beside ropebuf.
-  for (const name of ['@types', '@nats-io', 'undici'])
+  for (const name of ['@types', '@nats-io', 'protobufjs', 'undici'])
     symlinkSync(tool(name), join(user, 'node_modules', name))
 }, 240_000)
 
@@ -67,6 +68,55 @@ it('gives import and require the same entry points', async () => {
   expect(await run(process.execPath, ['--input-type=commonjs', '-e', script, ...entries])).toBe(
     `${entries.map(() => true)}\n`,
   )
+})
+
+it('has right types for every way to resolve it', async () => {
+  expect(await run(tool('.bin/attw'), [tarball, '--no-color', '--no-emoji'])).toContain('No problems found')
+})
+
+it('loads nothing but the core for `ropebuf`', async () => {
+  const script =
+    "require('ropebuf'); console.log(Object.keys(require.cache).map((file) => path.basename(file)).join())"
+  expect(await run(process.execPath, ['--input-type=commonjs', '-e', script])).toBe('index.js,core.js\n')
+})
+
+/** A CommonJS project beside the installed package. */
+function commonJsProject(name, file) {
+  const folder = join(user, name)
+  cpSync(join(ROOT, 'test/package/users', file), join(folder, file))
+  writeFileSync(join(folder, 'package.json'), '{}')
+  return folder
+}
+
+it('works under Jest with its defaults', async () => {
+  const folder = commonJsProject('jest', 'realm.spec.js')
+  const report = JSON.parse(
+    await run(tool('.bin/jest'), ['--json', `--cacheDirectory=${scratch}/cache`], folder),
+  )
+  expect(report).toMatchObject({ numPassedTests: 3, numFailedTests: 0 })
+})
+
+it.each([
+  ['commonjs', 'node10'],
+  ['node16', 'node16'],
+])('compiles with TypeScript 5 as %s, resolved as %s, and runs', async (module, resolution) => {
+  // The one that attw brings. A second copy of our own would take over the `tsc` command.
+  const tsc = createRequire(tool('@arethetypeswrong/core/package.json')).resolve('typescript/bin/tsc')
+  const folder = commonJsProject(resolution, 'main.ts')
+  expect(await run(process.execPath, [tsc, '--version'])).toMatch(/^Version 5\./)
+  const flags = [
+    '--strict',
+    '--target',
+    'es2022',
+    '--module',
+    module,
+    '--moduleResolution',
+    resolution,
+    '--types',
+    'node',
+  ]
+  await run(process.execPath, [tsc, ...flags, 'main.ts'], folder)
+  expect(await run(process.execPath, ['main.js'], folder)).toBe('typed 6\n')
 })
 
 it('runs the main job, and then the command', async () => {

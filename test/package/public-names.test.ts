@@ -9,7 +9,9 @@ const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 /** The classes and interfaces that the built declarations of some folders hold. */
 function shapesIn(folders) {
   const files = folders.flatMap((folder) =>
-    readdirSync(join(ROOT, 'dist', folder), { recursive: true }).map((name) => join('dist', folder, name)),
+    readdirSync(join(ROOT, 'dist/cjs', folder), { recursive: true }).map((name) =>
+      join('dist/cjs', folder, name),
+    ),
   )
   const pattern =
     /^(?:export )?(?:declare )?(?:abstract )?(?:class|interface) (\w+)(?:<.*?>(?= [e{i]))?(.*)\{\n([\s\S]*?)^\}/gm
@@ -40,7 +42,8 @@ function membersOf(name, shapes, exported) {
 // A name that is listed has been released: add to the list, but never take from it.
 it('every entry point has exactly the public names that are pinned', async () => {
   const lines = []
-  for (const [entry, { types }] of Object.entries(exports).filter(([, target]) => target.types)) {
+  for (const [entry, target] of Object.entries(exports).filter(([, target]) => target.import)) {
+    const { types } = target.default
     const lists = [...read(types).matchAll(/\{([^}]*)\} from/g)].flatMap(([, list]) => list.split(','))
     const names = lists
       .map((item) => item.trim().split(' ').at(-1))

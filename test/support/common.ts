@@ -75,8 +75,8 @@ export function tempDir() {
 }
 
 /** The path of another project's program. A missing one fails in CI, and elsewhere is named as skipped. */
-export function findProgram(name) {
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
+export function findProgram(name, moreFolders = []) {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', ...moreFolders]
   const path = folders.map((folder) => join(folder, name)).find((candidate) => existsSync(candidate))
   if (path) return path
   if (process.env.CI) throw new Error(`${name} is not installed`)

@@ -1,3 +1,4 @@
+// Where in the text a token stands, and the error that says so.
 import { type ErrorCode, RopeError } from '../../base/errors.js'
 import { CR } from './syntax.js'
 

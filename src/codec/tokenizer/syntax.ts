@@ -1,3 +1,4 @@
+// A tokenizer's options, and the table of byte classes that they give.
 import { checkInteger, checkOptions, invalidArgument } from '../../base/checks.js'
 
 /** Settings for a `Tokenizer`. All syntax is off by default. */

@@ -1,3 +1,4 @@
+// The tokenizer that users hold: tokens from a rope, one at a time.
 import { checkInteger, invalidArgument } from '../../base/checks.js'
 import { NEED_MORE, type RopeReader } from '../../rope/index.js'
 import { checkReader, consumeRun, runBytes, runEnd, runStart } from '../../rope/internal.js'

@@ -12,7 +12,7 @@ export const DOT = 0x2e
 
 export const LABEL_BYTES = escapeTable(33, '.;()\\"')
 /** 1 for each byte that stands for itself in a label. */
-export const IS_PLAIN = Uint8Array.from(LABEL_BYTES, (spelling) => Number(spelling.length === 1))
+export const IS_PLAIN: Uint8Array = Uint8Array.from(LABEL_BYTES, (spelling) => Number(spelling.length === 1))
 
 // Control characters, and in UTF-8 the no-break space, the zero-width space and the byte-order mark. They get
 // into a name by pasting, and would silently make it another name.

@@ -1,0 +1,307 @@
+// Pipes, graceful closing, STARTTLS, and the options that go on to node:net.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import net from 'node:net'
+import { PassThrough, Readable, Writable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
+import tls from 'node:tls'
+import { createGzip, gunzipSync } from 'node:zlib'
+import { lines } from 'ropebuf'
+import { attach, connect, createServer } from 'ropebuf/net'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { abuse, poisonedPool, seededBytes } from '../support/common.js'
+import {
+  closeOf,
+  collect,
+  echo,
+  frameOf,
+  framing,
+  HOST,
+  serve,
+  sharedCertificate,
+  until,
+  whenSteady,
+} from './support.js'
+
+const MIB = 2 ** 20
+const NOISE = seededBytes(MIB)
+const LOTS = Buffer.concat(Array(24).fill(NOISE))
+
+describe.each([true, false])('with zeroCopy %s', (zeroCopy) => {
+  const start = (handler, options?) => serve('TCP', { zeroCopy, pool: poisonedPool(), ...options }, handler)
+
+  async function startProxy(backendHandler, options?) {
+    const backend = await start(backendHandler)
+    const proxy = await start(async (client) => {
+      const server = await backend.open(options)
+      await Promise.all([client.pipe(server), server.pipe(client)])
+    }, options)
+    return { ...proxy, backend }
+  }
+
+  describe('pipe', () => {
+    it.each([0, 262_144])(
+      'a proxy carries both ways at once, with a highWaterMark of %i',
+      async (highWaterMark) => {
+        const { dial, accepted } = await startProxy((conn) => conn.pipe(conn), { highWaterMark })
+        expect((await collect((await dial()).end(LOTS))).equals(LOTS)).toBe(true)
+        expect(await accepted[0].outcome).toBeUndefined()
+      },
+    )
+
+    it('a proxy goes at the pace of its reader, and passes a half-close on', async () => {
+      const { dial, accepted, backend } = await startProxy((conn) =>
+        conn.on('end', () => conn.output.append(LOTS)),
+      )
+      const socket = (await dial()).pause().end()
+      await until(() => expect(accepted[0].backlog).toBeGreaterThan(0))
+      expect(await whenSteady(() => accepted[0].backlog)).toBeLessThan(2 * MIB)
+      expect([(await collect(socket)).length, await backend.accepted[0].outcome]).toEqual([
+        LOTS.length,
+        undefined,
+      ])
+    })
+
+    it("a backend's last words reach the client before its reset closes both", async () => {
+      const { dial, accepted } = await startProxy((conn) => {
+        conn.output.writeString('FATAL')
+        conn.onData(() => conn.socket.resetAndDestroy())
+      })
+      const socket = await dial()
+      socket.write('x')
+      expect([String(await collect(socket)), (await accepted[0].outcome).code]).toEqual([
+        'FATAL',
+        'ECONNRESET',
+      ])
+    })
+
+    it('a slow Writable that keeps and abuses its chunks gets every byte, and is ended', async () => {
+      const pieces = []
+      const sink = new Writable({
+        write: (chunk, _encoding, done) => setImmediate(done, null, pieces.push(abuse(chunk, 2).copy)),
+      })
+      const conn = await (await start((peer) => peer.pipeFrom([NOISE, 'end']))).open()
+      await conn.pipe(sink)
+      expect([
+        Buffer.concat(pieces).equals(Buffer.concat([NOISE, Buffer.from('end')])),
+        sink.writableFinished,
+      ]).toEqual([true, true])
+    })
+
+    it('a Writable that fails closes the connection with its error', async () => {
+      const conn = await (await start((peer) => peer.output.writeString('x'))).open()
+      const closed = closeOf(conn)
+      await expect(
+        conn.pipe(new Writable({ write: (_chunk, _encoding, done) => done(new Error('full')) })),
+      ).rejects.toThrow('full')
+      expect((await closed).message).toBe('full')
+    })
+  })
+
+  describe('pipeFrom', () => {
+    it('sends zlib, and can leave this side open', async () => {
+      const { dial } = await start(async (conn) => {
+        await conn.pipeFrom(Readable.from([NOISE]).pipe(createGzip()), { end: false })
+        conn.output.writeString('!')
+        conn.end()
+      })
+      const bytes = await collect(await dial())
+      expect([gunzipSync(bytes.subarray(0, -1)).equals(NOISE), bytes.at(-1)]).toEqual([true, 0x21])
+    })
+
+    it('reads no faster than the peer, and destroys the source when that leaves', async () => {
+      let reads = 0
+      const source = new Readable({ read: () => source.push(NOISE, undefined, reads++) })
+      const { dial, accepted } = await start((conn) => conn.pipeFrom(source))
+      const socket = (await dial()).pause()
+      await until(() => expect(reads).toBeGreaterThan(0))
+      expect(await whenSteady(() => reads)).toBeLessThan(24)
+      socket.destroy()
+      await accepted[0].outcome
+      expect(source.destroyed).toBe(true)
+    })
+
+    it("closes the connection with its source's error", async () => {
+      const conn = await (await start(echo)).open()
+      const [source, closed] = [new PassThrough(), closeOf(conn)]
+      const piped = conn.pipeFrom(source)
+      source.destroy(new Error('unreadable'))
+      await expect(piped).rejects.toThrow('unreadable')
+      expect((await closed).message).toBe('unreadable')
+    })
+  })
+
+  describe('closing gracefully', () => {
+    it.each([
+      ['handler', (conn, answer) => void conn.onFrames(framing, (frame) => answer(frame.readString()))],
+      [
+        'loop',
+        async (conn, answer) => {
+          for await (const payload of conn.frames(framing)) await answer(String(payload))
+        },
+      ],
+    ])('a shutdown lets the running %s reply, and starts no other', async (_name, listen) => {
+      const begun = []
+      const { dial, server, errors, accepted } = await start((conn) =>
+        listen(conn, async (text) =>
+          framing.encode(conn.output, await sleep(50, text, {}, begun.push(text))),
+        ),
+      )
+      const [busy, idle] = [await dial(), await dial()]
+      busy.write(Buffer.concat([frameOf('first'), frameOf('second')]))
+      await until(() => expect([begun.length, accepted.length]).toEqual([1, 2]))
+      const replies = Promise.all([collect(busy), collect(idle)])
+      await server.shutdown()
+      expect([await replies, begun, errors, server.listening]).toEqual([
+        [frameOf('first'), Buffer.alloc(0)],
+        ['first'],
+        [],
+        false,
+      ])
+    })
+
+    it('a handler may return the promise of close', async () => {
+      const { dial, accepted } = await start((conn) =>
+        conn.onData(() => conn.output.writeString('bye') && conn.close()),
+      )
+      const socket = await dial()
+      socket.write('QUIT')
+      expect([String(await collect(socket)), await accepted[0].outcome]).toEqual(['bye', undefined])
+    })
+
+    it('the deadline cuts a peer that does not read, and a handler that never ends', async () => {
+      const { dial, server, errors, accepted } = await start((conn) =>
+        conn.onData((input) =>
+          input.readString() === 'hang' ? new Promise(() => {}) : conn.output.append(LOTS),
+        ),
+      )
+      for (const request of ['hang', 'flood']) (await dial()).pause().write(request)
+      await until(() => expect(accepted.map(({ input }) => input.readPosition)).toEqual([4, 5]))
+      await server.shutdown({ timeout: 50 })
+      expect(errors.map(({ code }) => code)).toEqual(['ERR_CLOSE_TIMEOUT', 'ERR_CLOSE_TIMEOUT'])
+    })
+  })
+
+  describe('startTls', () => {
+    const text = lines()
+    async function startSmtp() {
+      const heard = []
+      const served = await start((conn) =>
+        conn.onFrames(text, (line) => {
+          heard.push([line.toString(), conn.socket.encrypted === true])
+          text.encode(conn.output, `ok ${line}`)
+          if (line.toString() === 'STARTTLS') conn.startTls(sharedCertificate())
+        }),
+      )
+      return { ...served, heard }
+    }
+
+    it('upgrades both ends, and what is written meanwhile is encrypted', async () => {
+      const { open, heard, accepted } = await startSmtp()
+      const conn = await open()
+      const replies = conn.frames(text)
+      text.encode(conn.output, 'STARTTLS')
+      expect(String((await replies.next()).value)).toBe('ok STARTTLS')
+      const secured = conn.startTls({ ca: sharedCertificate().cert })
+      text.encode(conn.output, 'secret')
+      await secured
+      expect(String((await replies.next()).value)).toBe('ok secret')
+      await conn.close()
+      expect([heard, conn.zeroCopy, await accepted[0].outcome]).toEqual([
+        [
+          ['STARTTLS', false],
+          ['secret', true],
+        ],
+        zeroCopy,
+        undefined,
+      ])
+    })
+
+    it('plaintext behind the command never reaches the handler', async () => {
+      const { dial, heard, accepted } = await startSmtp()
+      ;(await dial()).resume().write('STARTTLS\nMAIL FROM: injected\n')
+      expect([(await accepted[0].outcome).code, heard]).toEqual([
+        expect.stringMatching(/^ERR_SSL/),
+        [['STARTTLS', false]],
+      ])
+    })
+
+    it('a client refuses plaintext behind the go-ahead, and an untrusted certificate', async () => {
+      for (const [greeting, code] of [
+        ['go\ninjected\n', 'ERR_EARLY_PLAINTEXT'],
+        ['go\n', 'DEPTH_ZERO_SELF_SIGNED_CERT'],
+      ]) {
+        const conn = await (
+          await start((peer) => peer.output.writeString(greeting) && peer.startTls(sharedCertificate()))
+        ).open()
+        const seen = []
+        conn.onFrames(text, (line) => seen.push(line.readString()) && conn.startTls())
+        expect([(await closeOf(conn)).code, seen]).toEqual([code, ['go']])
+      }
+    })
+
+    it('a ClientHello that comes in the same read as the command is answered', async () => {
+      const { dial } = await start((conn) =>
+        conn.onFrames(text, () =>
+          conn.startTls(sharedCertificate()).then(() => conn.onData((input) => conn.output.append(input))),
+        ),
+      )
+      const socket = await dial()
+      let command = 'STARTTLS\n'
+      const joining = new PassThrough({
+        transform(bytes, _encoding, done) {
+          socket.write(Buffer.concat([Buffer.from(command), bytes]), () => done())
+          command = ''
+        },
+      })
+      socket.on('data', (bytes) => joining.push(bytes))
+      const secured = tls.connect({ socket: joining, host: HOST, ca: sharedCertificate().cert })
+      secured.write('early')
+      expect(String(await once(secured, 'data'))).toBe('early')
+    })
+  })
+})
+
+it('a one-way pipe works in its one direction', async () => {
+  const child = spawn('cat')
+  const [writer, reader] = [attach(child.stdin), attach(child.stdout)]
+  framing.encode(writer.output, NOISE)
+  const ended = writer.end()
+  const seen = []
+  for await (const payload of reader.frames(framing)) seen.push(payload.equals(NOISE))
+  expect([seen, await ended]).toEqual([[true], undefined])
+})
+
+it('the options of node:net take effect, and an unknown one is named in a warning', async () => {
+  const [warn, keepAlive] = [
+    vi.spyOn(process, 'emitWarning').mockReturnValue(),
+    vi.spyOn(net.Socket.prototype, 'setKeepAlive'),
+  ]
+  onTestFinished(() => vi.restoreAllMocks())
+  const { address } = await serve('TCP', {}, echo)
+  const lookup = vi.fn((_host, _options, done) => done(null, HOST, 4))
+  const conn = await connect({
+    ...address,
+    host: 'name.invalid',
+    lookup,
+    family: 4,
+    localAddress: '127.0.0.2',
+    keepAlive: true,
+    keepAliveInitialDelay: 7000,
+    rejectUnauthorized: false,
+  })
+  expect([conn.socket.localAddress, keepAlive.mock.calls]).toEqual(['127.0.0.2', [[true, 7000]]])
+  conn.destroy()
+  expect(createServer({ keepAlive: true, noDelay: false }, echo)).toMatchObject({
+    keepAlive: true,
+    noDelay: false,
+  })
+  expect(warn.mock.calls).toEqual([
+    [
+      expect.objectContaining({
+        code: 'ERR_OPTION_IGNORED',
+        message: expect.stringContaining('rejectUnauthorized'),
+      }),
+    ],
+  ])
+})
