@@ -17,7 +17,7 @@ import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { publint } from 'publint'
 import { afterAll, beforeAll, expect, it } from 'vitest'
-import { ROOT } from '../support/common.js'
+import { localhostCertificate, ROOT } from '../support/common.js'
 
 const scratch = mkdtempSync(join(tmpdir(), 'ropebuf-'))
 const [source, user] = [join(scratch, 'source'), join(scratch, 'user')]
@@ -135,7 +135,8 @@ const blocksOf = (page) =>
       /^```(?:ts|js|typescript|javascript)\n([\s\S]*?)^```/gm,
     ),
   ].map(([, code], index) => ({
-    file: `${page.replace(/\W/g, '-')}-${index + 1}.ts`,
+    // A block may name its file in its first line.
+    file: /^\/\/ ([\w.]+\.ts)\n/.exec(code)?.[1] ?? `${page.replace(/\W/g, '-')}-${index + 1}.ts`,
     code,
   }))
 
@@ -168,9 +169,21 @@ it("type-checks every code block of the docs, the examples, and the formats' inf
   expect(await run(tool('.bin/tsc'), [], checked)).toBe('')
 }, 240_000)
 
-it.each(blocksOf('README.md'))('runs $file, which prints what its comments say', async ({ file, code }) => {
+it("passes the tutorial's own test", async () => {
+  for (const { file, code } of blocksOf('docs/tutorial.md')) writeFileSync(join(user, file), code)
+  expect(await run(process.execPath, [...TSX, '--test-reporter=tap', 'store.test.ts'])).toMatch(
+    /# pass 1\n# fail 0/,
+  )
+})
+
+const programs = [...blocksOf('README.md'), blocksOf('docs/tutorial.md')[1], ...blocksOf('docs/recipes.md')]
+
+it.each(programs)('runs $file, which prints what its comments say', async ({ file, code }) => {
   const expected = [...code.matchAll(/console\.log\(.*\/\/ (.*)/g)].map(([, text]) => `${text}\n`).join('')
   writeFileSync(join(user, file), code)
+  if (code.includes('key.pem'))
+    for (const [name, pem] of Object.entries(localhostCertificate()))
+      writeFileSync(join(user, `${name}.pem`), pem)
   expect(expected).not.toBe('')
   expect(await run(process.execPath, [...TSX, file])).toBe(expected)
 })
