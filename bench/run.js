@@ -1,6 +1,7 @@
 // Usage: npm run bench -- [FILTER...] [--rounds N] [--released] [--dry] [--list]
 // A run of every row rewrites docs/performance.md and its chart, unless --dry.
-import { spawnSync } from 'node:child_process'
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
@@ -32,19 +33,34 @@ function showProgress(text) {
   if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`)
 }
 
-/** Gives undefined if the release cannot run the row. */
-function runContender(row, name) {
+/** Starts a contender. Yields whenever it gives way, and returns its result, or undefined if it failed. */
+async function* runContender(row, name) {
   const [folder, contender] = name === 'released' ? [release, 'ropebuf'] : [here, name]
-  const { status, stdout } = spawnSync(
-    process.execPath,
-    ['--expose-gc', join(folder, 'support/worker.js'), row.suite, row.id, contender],
-    { stdio: ['ignore', 'pipe', name === 'released' ? 'ignore' : 'inherit'], timeout: 300_000 },
-  )
-  if (status !== 0 && name === 'released') return undefined
-  const result = status === 0 ? JSON.parse(stdout.toString().trim().split('\n').at(-1)) : {}
-  if (!Number.isFinite(result.value) || result.check === undefined)
-    throw new Error(`${row.id}: ${name} gave no value or no check`)
-  return result
+  const child = fork(join(folder, 'support/worker.js'), [row.suite, row.id, contender], {
+    execArgv: ['--expose-gc'],
+    stdio: ['ignore', 'ignore', name === 'released' ? 'ignore' : 'inherit', 'ipc'],
+    timeout: 300_000,
+  })
+  const closed = once(child, 'close').then(() => [])
+  for (;;) {
+    const [message] = await Promise.race([once(child, 'message'), closed])
+    if (message !== 'paused') return closed.then(() => message)
+    yield
+    child.send('go on')
+  }
+}
+
+/** Runs each contender once, each in its own process, and only one of them at any moment. */
+async function runRound(row, names) {
+  const running = new Map(names.map((name) => [name, runContender(row, name)]))
+  const results = new Map()
+  while (running.size > 0) {
+    for (const [name, contender] of running) {
+      const { done, value } = await contender.next()
+      if (done && running.delete(name)) results.set(name, value)
+    }
+  }
+  return results
 }
 
 /** A peer that took over twice as long as another will not turn out to be the fastest, and gets one round. */
@@ -55,26 +71,24 @@ function isOutOfReach(row, samples, name) {
   return [...samples.keys()].some((other) => isPeer(other) && 2 * best(other) < best(name))
 }
 
-function measure(row, heading) {
+async function measure(row, heading) {
   const samples = new Map(
     [...Object.keys(row.contenders), ...(release ? ['released'] : [])].map((name) => [name, []]),
   )
   let expected
-  // Contenders take turns, so that a slow spell on the machine falls on all of them.
   for (let round = 1; round <= Math.min(rounds, row.maxRounds ?? Infinity); round++) {
-    for (const [name, values] of samples) {
-      if (round > 1 && isOutOfReach(row, samples, name)) continue
-      showProgress(`${heading} round ${round}: ${name}`)
-      const result = runContender(row, name)
-      if (result === undefined) {
-        samples.delete(name)
-        continue
-      }
+    showProgress(`${heading} round ${round}`)
+    const names = [...samples.keys()].filter((name) => round === 1 || !isOutOfReach(row, samples, name))
+    for (const [name, result] of await runRound(row, names)) {
+      // The release lacks the calls of some rows.
+      if (result === undefined && name === 'released' && samples.delete(name)) continue
+      if (!Number.isFinite(result?.value) || result.check === undefined)
+        throw new Error(`${row.id}: ${name} gave no value or no check`)
       const check = JSON.stringify(result.check)
       expected ??= check
       if (check !== expected)
         throw new Error(`${row.id}: ${name} gave ${check}, where another gave ${expected}`)
-      values.push(result.value)
+      samples.get(name).push(result.value)
     }
   }
   showProgress('')
@@ -87,7 +101,7 @@ for (const [index, row] of rows.entries()) {
   const missing = flags.list ? undefined : row.unavailable?.()
   if (flags.list || missing) console.log(`${row.id}: ${missing ? `skipped, ${missing}` : row.title}`)
   else {
-    results.push(measure(row, heading))
+    results.push(await measure(row, heading))
     console.log(`${heading}: ${describeRow(results.at(-1))}`)
   }
 }

@@ -9,7 +9,7 @@ if (!target) {
   process.exit(2)
 }
 
-const server = createServer(async (client) => {
+const server = createServer({ allowHalfOpen: true }, async (client) => {
   // The client's first bytes wait in its input meanwhile. If this rejects, the client is closed.
   const backend = await connect({ host: '127.0.0.1', port: target })
   await Promise.all([client.pipe(backend), backend.pipe(client)])

@@ -1,7 +1,16 @@
 // Clocks. The machine's other work only ever adds time, so the best of many slices repeats where a mean does not.
+import { once } from 'node:events'
+
 const WARM_UP_MS = 250
 // Long enough for several collections of the young generation.
 const SLICE_MS = 25
+
+/** Lets the row's other contenders run a slice each, so that all of them meet the same quick and slow spells. */
+async function giveWay() {
+  if (process.send === undefined) return
+  process.send('paused')
+  await once(process, 'message')
+}
 
 /**
  * Times `work`, which handles `items` items a call and returns (or resolves to) something that proves it did.
@@ -20,8 +29,12 @@ export async function timePerItem(items, work, { time = 500 } = {}) {
   }
   await slice(WARM_UP_MS)
   const slices = []
-  for (const end = performance.now() + time; performance.now() < end || slices.length < 4; )
+  for (let spent = 0; spent < time || slices.length < 4; ) {
+    await giveWay()
+    const start = performance.now()
     slices.push(await slice(SLICE_MS))
+    spent += performance.now() - start
+  }
   return { value: Math.min(...slices), check }
 }
 

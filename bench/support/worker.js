@@ -4,4 +4,5 @@ import { loadSuite } from './rows.js'
 const [suite, id, name] = process.argv.slice(2)
 const row = (await loadSuite(suite)).find((candidate) => candidate.id === id)
 const result = await row.contenders[name]()
-process.stdout.write(`${JSON.stringify(result)}\n`, () => process.exit(0))
+if (process.send) process.send(result, () => process.exit(0))
+else process.stdout.write(`${JSON.stringify(result)}\n`, () => process.exit(0))

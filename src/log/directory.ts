@@ -81,7 +81,7 @@ export type SegmentFiles = Pick<Directory, 'platform' | 'readSegment' | 'segment
 const BUSY_WAITS_MS = [1, 2, 5, 10, 20, 50, 100, 200, 400, 800, 1000]
 
 export async function readAt(file: DiskFile, position: number, size: number): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafe(size)
+  const bytes = Buffer.allocUnsafeSlow(size)
   let filled = 0
   for (let count = -1; count !== 0 && filled < size; filled += count)
     count = await file.read(bytes.subarray(filled), position + filled)

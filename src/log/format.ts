@@ -110,7 +110,7 @@ export const manifestVersion = (bytes: Buffer): number | undefined => versionAft
 export const markVersion = (bytes: Buffer): number | undefined => versionAfter(SEGMENT_MAGIC, bytes)
 
 export function startRecord(size: number, magic: Buffer, state: number, id: string): Buffer {
-  const bytes = Buffer.allocUnsafe(size)
+  const bytes = Buffer.allocUnsafeSlow(size)
   bytes.set(magic)
   bytes.writeUInt16BE(VERSION, 8)
   bytes.writeUInt16BE(state, 10)
@@ -183,7 +183,7 @@ export const decodeBatchFields = (bytes: Buffer): BatchHeader => ({
 
 /** The checksum starts from the position, so a header is valid in one place of one file only. */
 export function encodeBatchHeader(header: BatchHeader, salt: Buffer, position: number): Buffer {
-  const bytes = Buffer.allocUnsafe(BATCH_HEADER_SIZE)
+  const bytes = Buffer.allocUnsafeSlow(BATCH_HEADER_SIZE)
   bytes.set(salt)
   putBatchFields(bytes, header)
   return withChecksum(bytes, position >>> 0)

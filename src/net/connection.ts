@@ -63,6 +63,9 @@ type Told = 'nothing' | 'end' | 'close'
 const SENT = Promise.resolve()
 /** How long a failed connection has for its last reply. */
 const LAST_REPLY_MS = 5000
+/** Once the peer has ended, how long a server has to set its first handler: with no input, and with some. */
+const LATE_HANDLER_MS = 1000
+const LATE_READER_MS = 5000
 /** More than any kernel holds for one socket. */
 const MOST_DRAINED = 64 * 1024 * 1024
 
@@ -98,6 +101,8 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   private socketSetting: boolean | null = null
   /** The promise of the server's connection handler, until it settles. */
   private serving: PromiseLike<unknown> | null = null
+  /** Null until a server waits for a first handler; then the timer; and undefined once that has fired. */
+  private grace: NodeJS.Timeout | null | undefined = null
   /** The socket's error, which waits behind the input. */
   private fault: Error | undefined
   /** What the connection has failed with, and whether that has been emitted. */
@@ -231,6 +236,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     const timeout = closeTimeoutOf(options)
     // The code after a loop, or in its `catch`, is the likely caller, and so must not be waited for.
     if (this.delivery.consumer?.isClosed === true) this.delivery.consumer = null
+    this.delivery.isAfterLoop = false
     if (this.stage === 'failing') this.sendLastReply()
     return this._close(timeout)
   }
@@ -508,24 +514,45 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   private onInputOver(starved: boolean): void {
     const { delivery } = this
     const isDone = delivery.isUnattended || (this.socketSetting === null && delivery.state === 'idle')
-    if (delivery.input !== 'ended' || !(starved || (this.input.length === 0 && isDone))) return
-    if (this.fault === undefined) delivery.consumer?.end()
+    if (delivery.input !== 'ended') return
+    if (!starved && !(this.input.length === 0 ? isDone : this.isInputUnwanted())) return
+    if (this.fault === undefined && (starved || this.input.length === 0)) delivery.consumer?.end()
+    // Not at once: the code after a `for await` loop may have a last word.
+    if (this.writable) setImmediate(() => this.endIfDone())
     if (this.told !== 'nothing') return
     this.told = 'end'
     ;(this as EventEmitter).on('newListener', tellLateListener)
     tellEnd(this)
-    // Not at once: the code after a `for await` loop may have a last word.
-    setImmediate(() => this.endIfDone())
   }
 
-  /** Ends this side after the peer's, unless a pipe, or the code after a server's loop, has more to say. */
+  /** Whether a server's connection handler has finished and left nobody to read. A client could leak sockets so. */
+  private isInputUnwanted(): boolean {
+    const { delivery } = this
+    if (this._owner === null || this.serving !== null || !delivery.isUnattended || delivery.paused)
+      return false
+    return delivery.consumer !== null || delivery.isAfterLoop || this.hasWaited(LATE_READER_MS)
+  }
+
+  /** Ends this side after the peer's, unless a pipe or a server's connection handler may have more to say. */
   private endIfDone(): void {
     if (this.told !== 'end' || this.settings.allowHalfOpen || isWriteOnly(this.socket)) return
-    if (this._feeders === 0 && !this.isServingLoop()) this.end()
+    if (this._feeders > 0 || this.isServingLoop()) return
+    if (this.serving === null || this.delivery.consumer !== null || this.hasWaited(LATE_HANDLER_MS))
+      this.end()
+  }
+
+  private hasWaited(milliseconds: number): boolean {
+    if (this.grace === null) {
+      this.grace = setTimeout(() => {
+        this.grace = undefined
+        this._pump()
+      }, milliseconds)
+    }
+    return this.grace === undefined
   }
 
   private isServingLoop(): boolean {
-    return this.serving !== null && this.delivery.consumer?.isLoop === true
+    return this.serving !== null && (this.delivery.consumer?.isLoop === true || this.delivery.isAfterLoop)
   }
 
   private onServed(): void {
@@ -623,6 +650,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     this.delivery.rule?.endProbation()
     this._owner?.forget(this)
     clearTimeout(this.farewell?.timer)
+    clearTimeout(this.grace ?? undefined)
     if (this.error === undefined) this.farewell?.outcome.resolve()
     else this.farewell?.outcome.reject(this.error)
     this.emit('close', this.error)

@@ -26,6 +26,8 @@ export class Delivery implements ConsumerHost {
   /** What it waits for. */
   awaited: PromiseLike<unknown> | null = null
   consumer: Consumer | null = null
+  /** Whether the last consumer was a loop that has been left. The code after it is then at work. */
+  isAfterLoop = false
   paused = false
   /** Whether the output rule refused the last attempt. */
   isHeld = false
@@ -70,6 +72,7 @@ export class Delivery implements ConsumerHost {
   replaceConsumer(consumer: Consumer | null): void {
     const old = this.consumer
     this.consumer = consumer
+    this.isAfterLoop = consumer === null
     old?.interrupt()
     old?.close()
   }

@@ -1,5 +1,6 @@
 // Piping a connection into another or into a Writable, and a Readable into a connection.
-import { type Duplex, finished, type Writable } from 'node:stream'
+import { type Duplex, finished, Readable, type Writable } from 'node:stream'
+import type { ReadableStream } from 'node:stream/web'
 import { checkFlag, checkOptions, invalidArgument, isBytes } from '../base/checks.js'
 import { asError, noteFailure } from '../base/handlers.js'
 import { ignore, Outcome } from '../base/promises.js'
@@ -186,16 +187,18 @@ export function pipeFrom(
   if (!isIterable || isBytes(source))
     throw invalidArgument('source', 'a Readable or an iterable of chunks', source)
   const ends = checkFlag('end', checkOptions(options).end, true)
+  // A web stream cannot be cancelled through its iterator while that waits.
+  const chunks = 'getReader' in source ? Readable.fromWeb(source as ReadableStream) : source
   const outcome = new Outcome()
   const onClose = (error?: Error): void => {
     outcome.reject(noteFailure(error ?? closedError()))
     // A source that is waiting for its next chunk would not notice.
-    ;(source as { destroy?(): void }).destroy?.()
+    ;(chunks as { destroy?(): void }).destroy?.()
   }
   destination._feeders++
   destination.once('close', onClose)
   if (destination.closed) process.nextTick(onClose)
-  feed(destination, source, () => destination.off('close', onClose), ends)
+  feed(destination, chunks, () => destination.off('close', onClose), ends)
     .then(outcome.resolve, (error) => outcome.reject(error))
     .finally(() => destination._onFed())
   return outcome.promise

@@ -121,6 +121,14 @@ describe.each([true, false])('with zeroCopy %s', (zeroCopy) => {
       expect(source.destroyed).toBe(true)
     })
 
+    it('cancels a web stream that is waiting when the connection closes', async () => {
+      const [conn, cancel] = [await (await start(echo)).open(), vi.fn()]
+      const piped = conn.pipeFrom(new ReadableStream({ cancel }))
+      conn.destroy()
+      await expect(piped).rejects.toMatchObject({ code: 'ERR_CONNECTION_CLOSED' })
+      await until(() => expect(cancel).toHaveBeenCalled())
+    })
+
     it("closes the connection with its source's error", async () => {
       const conn = await (await start(echo)).open()
       const [source, closed] = [new PassThrough(), closeOf(conn)]

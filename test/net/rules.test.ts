@@ -67,6 +67,37 @@ describe.each([true, false])('with zeroCopy %s', (zeroCopy) => {
     await once(server.close(), 'close')
   })
 
+  it.each(['QUIT\n', 'QUIT\nunread'])(
+    'after leaving its loop at %j, a server can take its time over a last word',
+    async (sent) => {
+      const { dial, accepted } = await start(async (conn) => {
+        for await (const _ of conn.frames(lines())) break
+        conn.output.writeString(await sleep(40, 'bye'))
+      })
+      expect([String(await collect((await dial()).end(sent))), await accepted[0].outcome]).toEqual([
+        'bye',
+        undefined,
+      ])
+    },
+  )
+
+  it('a server that is still setting up can greet a peer that has ended', async () => {
+    const { dial } = await start(async (conn) => {
+      conn.output.writeString(await sleep(40, 'banner'))
+      await closeOf(conn.onData(() => {}))
+    })
+    expect(String(await collect((await dial()).end()))).toBe('banner')
+  })
+
+  it.runIf(zeroCopy).each([
+    ['x', () => {}],
+    ['', closeOf],
+  ])('a server that never sets a handler closes after a peer that sent %j', async (sent, handler) => {
+    const { dial, accepted } = await start(handler)
+    await collect((await dial()).end(sent))
+    expect([await accepted[0].outcome, accepted[0].input.toString()]).toEqual([undefined, sent])
+  })
+
   it('a subscriber that is far behind is still heard', async () => {
     const heard = []
     const { dial, accepted } = await start((conn) =>

@@ -33,7 +33,7 @@ export function copyBytes(
 }
 
 /** Up to this many bytes, `copyWords` beats a native copy. */
-export const LONGEST_WORD_COPY = 192
+export const LONGEST_WORD_COPY = 160
 
 export function copyWords(
   target: DataView,
@@ -42,19 +42,24 @@ export function copyWords(
   start: number,
   count: number,
 ): void {
-  if (count < 4) {
-    for (let i = 0; i < count; i++) target.setUint8(at + i, source.getUint8(start + i))
-    return
+  // The last step may overlap the one before it. Each `| 0` spares a check for overflow.
+  const shift = (at - start) | 0
+  if (count >= 16) {
+    for (let i = start | 0, last = (start + count - 16) | 0; ; i = Math.min((i + 16) | 0, last)) {
+      const to = (i + shift) | 0
+      const first = source.getInt32(i, true)
+      const second = source.getInt32((i + 4) | 0, true)
+      const third = source.getInt32((i + 8) | 0, true)
+      const fourth = source.getInt32((i + 12) | 0, true)
+      target.setInt32(to, first, true)
+      target.setInt32((to + 4) | 0, second, true)
+      target.setInt32((to + 8) | 0, third, true)
+      target.setInt32((to + 12) | 0, fourth, true)
+      if (i === last) return
+    }
   }
-  const last = count - 4
-  let i = 0
-  for (; i + 12 < last; i += 16) {
-    target.setInt32(at + i, source.getInt32(start + i, true), true)
-    target.setInt32(at + i + 4, source.getInt32(start + i + 4, true), true)
-    target.setInt32(at + i + 8, source.getInt32(start + i + 8, true), true)
-    target.setInt32(at + i + 12, source.getInt32(start + i + 12, true), true)
-  }
-  for (; i < last; i += 4) target.setInt32(at + i, source.getInt32(start + i, true), true)
-  // The last word may overlap the one before it.
-  target.setInt32(at + last, source.getInt32(start + last, true), true)
+  const end = (start + count) | 0
+  let i = start | 0
+  for (; i + 4 <= end; i += 4) target.setInt32((i + shift) | 0, source.getInt32(i, true), true)
+  for (; i < end; i++) target.setUint8((i + shift) | 0, source.getUint8(i))
 }
