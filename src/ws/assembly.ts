@@ -1,3 +1,4 @@
+// Putting a message together from its pieces.
 import { copyInto, Rope, xorMask } from '../index.js'
 import { badText } from './errors.js'
 import { BETWEEN, checkReader, INVALID, step } from './utf8.js'
@@ -9,6 +10,7 @@ const LONGEST_LOOP = 32
 export class Assembly {
   readonly payload: Rope
   readonly isBinary: boolean
+  readonly isCompressed: boolean
   /** The bytes of the current frame that are still to come. */
   missing = 0
   /** Whether the current frame is the message's last. */
@@ -18,11 +20,14 @@ export class Assembly {
   /** The bytes linked since the input last ran out. */
   private linked = 0
   private key = 0
+  private readonly checksText: boolean
   private textState = BETWEEN
 
-  constructor(source: Rope, isBinary: boolean) {
+  constructor(source: Rope, isBinary: boolean, isCompressed: boolean) {
     this.payload = new Rope({ pool: source.pool, byteOrder: source.byteOrder })
     this.isBinary = isBinary
+    this.isCompressed = isCompressed
+    this.checksText = !isBinary && !isCompressed
   }
 
   beginFrame(length: number, key: number, final: boolean): void {
@@ -52,7 +57,7 @@ export class Assembly {
     for (let i = 0; i < count && this.textState !== INVALID; i++) {
       this.key = (this.key << 8) | (this.key >>> 24)
       const byte = (rope.readUInt8() ^ this.key) & 0xff
-      if (!this.isBinary) this.textState = step(this.textState, byte)
+      if (this.checksText) this.textState = step(this.textState, byte)
       this.payload.writeUInt8(byte)
     }
   }
@@ -62,7 +67,7 @@ export class Assembly {
     if (key !== 0) xorMask(piece, key)
     const bits = 8 * (count % 4)
     this.key = (key << bits) | (key >>> (32 - bits))
-    if (!this.isBinary) this.textState = checkReader(this.textState, piece, count)
+    if (this.checksText) this.textState = checkReader(this.textState, piece, count)
     // A link keeps its whole chunk alive, so pieces spread thinly among other frames or over reads are copied.
     const isLast = this.final && count === this.missing
     if (isLast || this.overhead <= this.payload.length + count) {

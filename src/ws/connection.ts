@@ -1,15 +1,29 @@
+// A WebSocket as its user sees it. The work is done by its parts: intake, inbox, outbox and closing.
 import { EventEmitter } from 'node:events'
+import type { IncomingHttpHeaders } from 'node:http'
 import type { Duplex } from 'node:stream'
-import { type Rope, RopeError, type RopeReader } from '../index.js'
+import { checkFlag, checkFunction, checkOptions } from '../base/checks.js'
+import { asError } from '../base/handlers.js'
+import { throwLater } from '../base/promises.js'
+import { Rope, type RopeReader } from '../index.js'
 import type { Connection } from '../net/index.js'
-import { type WebSocketData, WebSocketEncoder } from './encoder.js'
-import { asError, WebSocketError, warnOfBug, wrongArgument } from './errors.js'
-import { ABNORMAL, isCloseCode, NO_CODE, type WebSocketRole } from './frame.js'
-import { type Settings, startTimer } from './options.js'
-import { type WebSocketHandlers, WebSocketParser } from './parser.js'
+import { Closing } from './closing.js'
+import { dataOf, isBinaryOf, type SendableData, type SendOptions, watchForResend } from './data.js'
+import { Deflater } from './deflater.js'
+import { isSendFailure, wrongArgument } from './errors.js'
+import { startHeartbeat } from './heartbeat.js'
+import { Inbox } from './inbox.js'
+import { Inflater } from './inflater.js'
+import { Intake } from './intake.js'
+import type { Agreement } from './negotiation.js'
+import type { Settings } from './options.js'
+import { Outbox } from './outbox.js'
+import { warnOfEvent, warnOfProperties, warnOfUnknown } from './porting.js'
 
 /** The events of a {@link WebSocketConnection}. */
 export interface WebSocketEvents {
+  /** A message, as a Buffer to keep. A listener's promise is not waited for. */
+  message: [data: Buffer, isBinary: boolean]
   /** The peer sent a ping, which is answered for you. */
   ping: [bytes: Buffer]
   /** The peer sent a pong. */
@@ -20,11 +34,18 @@ export interface WebSocketEvents {
   close: [code: number, reason: string]
 }
 
-type MessageHandler = (payload: RopeReader, isBinary: boolean) => unknown
+/** @internal What the opening handshake has settled. */
+export interface Opening {
+  protocol: string
+  agreement: Agreement | null
+  /** A client's. */
+  responseHeaders?: IncomingHttpHeaders
+  /** A server's: the set that holds the connection until it has closed. */
+  clients?: Set<WebSocketConnection>
+}
 
-const INTERNAL_ERROR = 1011
-
-function ignore(): void {}
+const SEND_OPTIONS = ['binary', 'compress', 'fin']
+const CAPTURING = { captureRejections: true }
 
 /**
  * An open WebSocket, from {@link acceptWebSockets} or {@link connectWebSocket}. A peer's bad bytes, or a handler
@@ -36,110 +57,215 @@ function ignore(): void {}
 export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter<WebSocketEvents> {
   /** The subprotocol that was agreed on, or ''. */
   readonly protocol: string
+  /** 'permessage-deflate' if compression was agreed on, or ''. */
+  readonly extensions: string
+  /** For a client, the headers of the server's 101 response. */
+  readonly responseHeaders: IncomingHttpHeaders | undefined
   /** The socket underneath, for its addresses and settings. Do not read from it or write to it. */
   readonly socket: S
+  /** The values of {@link readyState}, as in ws and browsers. */
+  declare readonly CONNECTING: 0
+  /** See {@link CONNECTING}. */
+  declare readonly OPEN: 1
+  /** See {@link CONNECTING}. */
+  declare readonly CLOSING: 2
+  /** See {@link CONNECTING}. */
+  declare readonly CLOSED: 3
+  /** @internal */
+  readonly _outbox: Outbox
+  /** @internal */
+  readonly _settings: Settings
   private readonly conn: Connection<S>
-  private readonly settings: Settings
-  private readonly parser: WebSocketParser
-  private readonly encoder: WebSocketEncoder
-  private handler: MessageHandler | null = null
-  /** Hands over the message that came before there was a handler. */
-  private release = ignore
-  /** What the next delivery has to wait for. */
-  private wait: Promise<unknown> | undefined
-  private lastSend: Promise<void> | undefined
-  /** What every send rejects with once closing has begun. */
-  private refusal: RopeError | undefined
-  private repliesUntil = 0
-  private timer: NodeJS.Timeout | undefined
-  private closing = false
-  /** Set by the peer's close frame and by a failure: later input and errors are dropped. */
-  private done = false
-  private code = ABNORMAL
-  private reason = ''
+  private readonly inbox: Inbox
+  private readonly intake: Intake
+  private readonly clients: Set<WebSocketConnection> | undefined
+  private readonly heartbeat: NodeJS.Timeout | undefined
+  private handler: ((payload: RopeReader, isBinary: boolean) => unknown) | null = null
+  /** Whether 'message' has ever had a listener, which is quicker to ask than whether it has one. */
+  private hasListened = false
+  /** Null until the end begins. */
+  private closing: Closing | null = null
 
   /** @internal */
-  constructor(conn: Connection<S>, role: WebSocketRole, protocol: string, settings: Settings) {
-    super({ captureRejections: true })
-    this.protocol = protocol
+  constructor(conn: Connection<S>, settings: Settings, opening: Opening) {
+    super(CAPTURING)
+    const { agreement } = opening
+    const { role } = settings
+    const inflater =
+      agreement && new Inflater(agreement[role === 'server' ? 'client' : 'server'], settings.maxLength)
+    this.protocol = opening.protocol
+    this.extensions = agreement === null ? '' : 'permessage-deflate'
+    this.responseHeaders = opening.responseHeaders
     this.socket = conn.socket
     this.conn = conn
-    this.settings = settings
-    this.parser = new WebSocketParser({ role, maxLength: settings.maxLength })
-    this.encoder = new WebSocketEncoder({ role, fragmentSize: settings.fragmentSize })
-    const handlers: WebSocketHandlers = {
-      message: (payload, isBinary) => this.onPayload(payload, isBinary),
-      ping: (bytes) => this.onPing(bytes),
-      pong: (bytes) => this.onPong(bytes),
-      close: (code, reason) => this.onCloseFrame(code, reason),
-    }
-    conn.onData((input) => this.read(input, handlers), { maxLength: Infinity })
-    conn.on('end', () => this.beginClosing())
-    conn.on('close', (error) => this.onClosed(error))
-    // A message that nobody takes would otherwise keep the socket of a departed peer open for ever.
-    if (conn.socket.readableEnded) this.startCloseTimer()
-    else conn.socket.on('end', () => this.handler === null && this.startCloseTimer())
+    this._settings = settings
+    this._outbox = new Outbox(conn, settings.encoder, agreement && new Deflater(agreement, role))
+    this.inbox = new Inbox(this, this._outbox, settings, inflater)
+    this.intake = new Intake(this, conn, this.inbox, settings, agreement !== null)
+    this.clients = opening.clients?.add(this)
+    this.heartbeat =
+      settings.heartbeat === Infinity
+        ? undefined
+        : startHeartbeat(conn, this.intake, this._outbox, settings.heartbeat)
+    conn.on('end', this.onEnd.bind(this)).on('close', this.onSocketClosed.bind(this))
   }
 
   /** Whether messages can still be sent. */
   get open(): boolean {
-    return !this.closing && !this.conn.closed
+    return this._outbox.isOpen
   }
 
-  /** The bytes of frames that the system has not taken yet. */
+  /** As in ws and browsers: 1 while it is {@link open}, 2 while it closes, and 3 from `'close'` on. */
+  get readyState(): 1 | 2 | 3 {
+    return this.open ? 1 : this.closing?.isOver === true ? 3 : 2
+  }
+
+  /** The bytes that have been sent but that the system has not taken yet. */
   get backlog(): number {
-    return this.conn.backlog
+    return this._outbox.backlog
+  }
+
+  /** ws's name for {@link backlog}. */
+  get bufferedAmount(): number {
+    return this.backlog
   }
 
   /**
    * Calls `handler` with each message, in place: the reader throws once it has returned. If it returns a promise,
-   * the next message waits for that. Replaces any earlier handler; until there is one, messages wait.
+   * the next message waits for that. Replaces any earlier handler. Messages wait while there is neither a handler
+   * nor a `'message'` listener.
    */
   onMessage(handler: (payload: RopeReader, isBinary: boolean) => unknown): this {
-    if (typeof handler !== 'function') throw wrongArgument('handler', 'a function')
-    if (!this.closing) this.stopCloseTimer()
+    checkFunction('handler', handler)
     this.handler = handler
-    this.release()
+    this.deliverSoon()
     return this
   }
 
   /**
    * Sends a message: by default text for a string, and binary for all else. Resolves when the system has taken it,
    * so awaiting this is a sender's backpressure. Rejects with ERR_CONNECTION_CLOSED or the socket's error; that is
-   * safe to ignore.
+   * safe to ignore, and closes no connection whose handler lets it through.
    * @throws ERR_INVALID_ARGUMENT for data of a wrong kind, or text that is not UTF-8.
    */
-  send(data: WebSocketData, isBinary?: boolean): Promise<void> {
-    if (!this.open) return this.refuse()
-    this.encoder.message(this.conn.output, data, isBinary)
-    this.lastSend = this.conn.flush()
-    return this.lastSend
+  send(data: SendableData, isBinary?: boolean | SendOptions): Promise<void>
+  send(data: SendableData, how?: boolean | SendOptions, callback?: unknown): Promise<void> {
+    if (typeof how === 'function' || typeof callback === 'function')
+      throw wrongArgument('the outcome of send', 'taken from its promise, not from a callback')
+    if (!this.open) return this._outbox.refuse()
+    const message = dataOf(data)
+    if (message instanceof Rope) watchForResend(message)
+    if (how === undefined || typeof how === 'boolean')
+      return this._outbox.message(message, how ?? typeof message !== 'string', true)
+    warnOfUnknown('send', checkOptions(how, 'isBinary'), SEND_OPTIONS)
+    if ('fin' in how && how.fin === false) throw wrongArgument('fin', 'true: send takes whole messages')
+    return this._outbox.message(
+      message,
+      isBinaryOf(message, how.binary),
+      checkFlag('compress', how.compress, true),
+    )
   }
 
   /**
    * Sends a ping, and settles as {@link send} does. The answer is a `'pong'` event.
    * @throws ERR_OUT_OF_RANGE past 125 bytes.
    */
-  ping(data?: WebSocketData): Promise<void> {
-    if (!this.open) return this.refuse()
-    this.encoder.ping(this.conn.output, data)
-    return this.conn.flush()
+  ping(data?: SendableData): Promise<void>
+  ping(data?: SendableData, ...rest: unknown[]): Promise<void> {
+    if (rest.some((argument) => typeof argument === 'function'))
+      throw wrongArgument('the outcome of ping', 'taken from its promise, not from a callback')
+    return this.open ? this._outbox.ping(data === undefined ? data : dataOf(data)) : this._outbox.refuse()
   }
 
   /**
    * Starts the close handshake, after all that was sent before, unless it is under way. Messages are delivered until
-   * the peer answers; `'close'` follows within `closeTimeout`.
+   * the peer answers; the socket closes within `closeTimeout`.
    * @throws ERR_OUT_OF_RANGE for a code outside 1000-1003, 1007-1014 and 3000-4999, or a reason past 123 bytes.
    */
   close(code = 1000, reason = ''): void {
-    this.sendClose(code, reason)
-    if (this.handler === null) this.onMessage(ignore)
+    this._outbox.close(code, reason)
+    this.inbox.noteInterestInClose()
+    this.beginClosing().request()
+    process.nextTick(() => this.inbox.run())
   }
 
   /** Closes at once with no handshake, dropping unread input and unsent output. `error` is reported as the cause. */
   destroy(error?: Error): void {
-    this.parser.stop()
+    this.intake.stop()
+    this.inbox.drop()
     this.conn.destroy(error)
+    this.beginClosing().onDestroy(error)
+  }
+
+  /** @internal After `close`, messages that nobody takes are dropped. */
+  get _takesMessages(): boolean {
+    if (this.handler !== null || this.closing?.isRequested === true) return true
+    return this.hasListened && this.listenerCount('message') > 0
+  }
+
+  /** @internal */
+  _hand(payload: RopeReader, isBinary: boolean): unknown {
+    if (this.hasListened && this.listenerCount('message') > 0) {
+      const { handler } = this
+      this.emit('message', payload.readView(), isBinary)
+      // A handler that a listener sets begins with the next message.
+      return handler === null || this.inbox.state === 'dropped'
+        ? undefined
+        : handler(payload.rewind(), isBinary)
+    }
+    const { handler } = this
+    return handler?.(payload, isBinary)
+  }
+
+  /** @internal */
+  _onProgress(): void {
+    this.intake.resume()
+    this.closing?.advance()
+  }
+
+  /** @internal */
+  _onControl(event: 'ping' | 'pong', bytes: Buffer): void {
+    if (event === 'ping') this._outbox.pong(bytes)
+    try {
+      this.emit(event, bytes)
+    } catch (error) {
+      this._failWith(error)
+    }
+  }
+
+  /** @internal */
+  _onCloseFrame(code: number, reason: string): void {
+    this.intake.stop()
+    this.beginClosing().onCloseFrame(code, reason)
+  }
+
+  /** @internal */
+  _onFault(error: Error): void {
+    this.intake.stop()
+    this.beginClosing().onFault(error)
+  }
+
+  /** @internal Closes because the user's code threw, or a message could not be inflated. */
+  _failWith(thrown: unknown): void {
+    const error = asError(thrown)
+    // Whether the send was to this peer or to another, what this one has said is still to be heard.
+    if (isSendFailure(error)) return
+    this.intake.stop()
+    this.inbox.drop()
+    this.beginClosing().fail(error)
+  }
+
+  /** @internal */
+  _tellError(error: Error): boolean {
+    const isHeard = this.listenerCount('error') > 0
+    if (isHeard) this.tell(() => this.emit('error', error))
+    return isHeard
+  }
+
+  /** @internal */
+  _tellClose(code: number, reason: string): void {
+    this.clients?.delete(this)
+    this.tell(() => this.emit('close', code, reason))
   }
 
   /** @internal An async listener has rejected. */
@@ -147,124 +273,56 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     this._failWith(error)
   }
 
-  private refuse(): Promise<void> {
-    this.refusal ??= new RopeError('ERR_CONNECTION_CLOSED', 'the WebSocket is closing or closed')
-    const promise = Promise.reject(this.refusal)
-    promise.catch(ignore)
-    return promise
-  }
-
-  private read(input: Rope, handlers: WebSocketHandlers): Promise<unknown> | undefined {
-    this.repliesUntil = this.conn.output.writePosition + this.settings.highWaterMark
+  /** Closing must go on, whatever a listener throws. */
+  private tell(emit: () => void): void {
     try {
-      if (!this.done) this.parser.parse(input, handlers)
-    } catch (error) {
-      this._failWith(error)
+      emit()
+    } catch (thrown) {
+      throwLater(thrown)
     }
-    if (this.done) input.clear()
-    const wait = this.wait
-    this.wait = undefined
-    return wait
   }
 
-  private onPayload(payload: RopeReader, isBinary: boolean): void {
-    const handler = this.handler
-    const result = handler === null ? this.hold(payload.readRope(), isBinary) : handler(payload, isBinary)
-    // `(payload) => ws.send(payload)` returns a promise too, but waiting for it would cost a write for each message.
-    if (result !== this.lastSend && isThenable(result)) {
-      this.wait = Promise.resolve(result).catch((error) => this._failWith(error))
-      this.parser.stop()
-    } else this.limitReplies()
+  private onListener(event: string | symbol): void {
+    if (event === 'message') {
+      this.hasListened = true
+      this.deliverSoon()
+    } else if (event === 'close') this.inbox.noteInterestInClose()
+    else warnOfEvent(event)
   }
 
-  /** One read can hold thousands of requests. The connection offers the rest again once the replies have drained. */
-  private limitReplies(): void {
-    if (this.conn.output.writePosition > this.repliesUntil) this.parser.stop()
+  private deliverSoon(): void {
+    if (!this.inbox.isEmpty) process.nextTick(() => this.inbox.run())
   }
 
-  private async hold(message: Rope, isBinary: boolean): Promise<unknown> {
-    await new Promise<void>((resolve) => {
-      this.release = resolve
-    })
-    if (this.done || this.conn.closed) return
-    return message.readInPlace(message.length, (payload) => this.handler?.(payload, isBinary))
+  private beginClosing(): Closing {
+    this.closing ??= new Closing(this, this.conn, this.inbox, this._outbox, this._settings.closeTimeout)
+    return this.closing
   }
 
-  private onPing(bytes: Buffer): void {
-    if (this.open) this.encoder.pong(this.conn.output, bytes)
-    this.emit('ping', bytes)
-    this.limitReplies()
+  private onEnd(): void {
+    this.intake.stop()
+    this.beginClosing().onEnd()
   }
 
-  private onPong(bytes: Buffer): void {
-    this.emit('pong', bytes)
-    this.limitReplies()
+  private onSocketClosed(error: Error | undefined): void {
+    clearTimeout(this.heartbeat)
+    this.intake.stop()
+    this._outbox.abandon()
+    this.beginClosing().onSocketClosed(error)
   }
 
-  private onCloseFrame(code: number, reason: string): void {
-    this.code = code
-    this.reason = reason
-    this.finishWith(code === NO_CODE ? undefined : code, reason)
+  static {
+    const { prototype } = WebSocketConnection
+    Object.assign(prototype, { CONNECTING: 0, OPEN: 1, CLOSING: 2, CLOSED: 3 })
+    warnOfProperties(prototype)
+    // Unlike a listener for 'newListener', this costs a connection no memory, and cannot be removed. `once` comes here too.
+    for (const name of ['on', 'addListener', 'prependListener'] as const) {
+      function value(this: WebSocketConnection, event: string | symbol, listener: () => void): unknown {
+        EventEmitter.prototype[name].call(this, event, listener)
+        this.onListener(event)
+        return this
+      }
+      Object.defineProperty(prototype, name, { value, writable: true, configurable: true })
+    }
   }
-
-  /** @internal Closes because of the peer's fault, or because the user's code threw. */
-  _failWith(thrown: unknown): void {
-    const error = asError(thrown)
-    // A reply that came too late is no reason to give up the close handshake.
-    if (error === this.refusal) return
-    const late = this.done || this.conn.closed
-    const code = error instanceof WebSocketError ? error.closeCode : INTERNAL_ERROR
-    this.finishWith(isCloseCode(code) ? code : INTERNAL_ERROR, '')
-    if (late || !this.report(error)) warnOfBug(error)
-  }
-
-  /** Ends this side, but reads on until the peer ends too: a reset could destroy the close frame on its way. */
-  private finishWith(code: number | undefined, reason: string): void {
-    this.done = true
-    this.parser.stop()
-    this.sendClose(code, reason)
-    this.release()
-    this.conn.end()
-  }
-
-  private sendClose(code: number | undefined, reason: string): void {
-    if (!this.open) return
-    this.encoder.close(this.conn.output, code, reason)
-    this.beginClosing()
-    this.conn.flush()
-  }
-
-  private beginClosing(): void {
-    this.closing = true
-    this.startCloseTimer()
-  }
-
-  private startCloseTimer(): void {
-    if (this.conn.closed) return
-    const { closeTimeout } = this.settings
-    this.timer ??= startTimer(closeTimeout, () => {
-      const message = `the close handshake did not finish within ${closeTimeout} ms`
-      this.destroy(new WebSocketError('ERR_WS_CLOSE_TIMEOUT', message, { closeCode: ABNORMAL }))
-    })
-  }
-
-  private stopCloseTimer(): void {
-    clearTimeout(this.timer)
-    this.timer = undefined
-  }
-
-  private onClosed(error: Error | undefined): void {
-    this.stopCloseTimer()
-    this.parser.reset()
-    if (error !== undefined && !this.done) this.report(error)
-    this.emit('close', this.code, this.reason)
-  }
-
-  private report(error: Error): boolean {
-    return this.listenerCount('error') > 0 && this.emit('error', error)
-  }
-}
-
-function isThenable(value: unknown): boolean {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
 }

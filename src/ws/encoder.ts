@@ -1,10 +1,12 @@
+// Writing frames into a rope.
 import { randomFillSync } from 'node:crypto'
-import { isUint8Array } from 'node:util/types'
-import { Rope, RopeError, RopeReader, xorMask } from '../index.js'
-import { checkLimit, wrongArgument } from './errors.js'
+import { checkLimit, invalidArgument, isBytes } from '../base/checks.js'
+import { copyInto, Rope, RopeError, RopeReader, xorMask } from '../index.js'
+import { wrongArgument } from './errors.js'
 import {
   BINARY,
   CLOSE,
+  COMPRESSED,
   CONTINUATION,
   checkRole,
   FIN,
@@ -22,7 +24,7 @@ import {
 } from './frame.js'
 import { BETWEEN, checkBytes, checkReader, INVALID } from './utf8.js'
 
-/** What a frame carries: text, bytes (copied), or a rope or a received payload (drained). */
+/** What a frame carries: text, bytes (copied), a rope (drained), or a received payload (left unread). */
 export type WebSocketData = string | Uint8Array | RopeReader
 
 /** Settings for a {@link WebSocketEncoder}. */
@@ -32,6 +34,9 @@ export interface WebSocketEncoderOptions {
   /** Cuts messages into frames of this many payload bytes at most. Default: no limit. */
   fragmentSize?: number
 }
+
+/** Shorter pieces are copied by `append` too. */
+const SHORTEST_SHARED = 1024
 
 // Keys are drawn in batches: a call for each would cost more than the rest of a small frame.
 const keys = new Int32Array(1024)
@@ -101,12 +106,12 @@ export class WebSocketEncoder {
    * @throws ERR_OUT_OF_RANGE for a code outside 1000-1003, 1007-1014 and 3000-4999, or a reason past 123 bytes.
    */
   close(rope: Rope, code?: number, reason = ''): void {
-    if (typeof reason !== 'string') throw wrongArgument('reason', 'a string')
+    if (typeof reason !== 'string') throw invalidArgument('reason', 'a string', reason)
     if (code === undefined && reason === '') {
       this.writeControl(rope, CLOSE, '')
       return
     }
-    if (typeof code !== 'number') throw wrongArgument('code', 'a number')
+    if (typeof code !== 'number') throw invalidArgument('code', 'a number', code)
     if (!isCloseCode(code))
       throw new RopeError(
         'ERR_OUT_OF_RANGE',
@@ -116,6 +121,13 @@ export class WebSocketEncoder {
     if (size > LONGEST_SHORT - 2)
       throw new RopeError('ERR_OUT_OF_RANGE', `a close reason holds 123 bytes at most, not ${size}`)
     this.writeControl(rope, CLOSE, new Rope().writeUInt16BE(code).writeString(reason))
+  }
+
+  /** @internal Writes a whole message of deflated bytes. */
+  _compressed(rope: Rope, bytes: Uint8Array, isBinary: boolean): void {
+    const opcode = COMPRESSED | (isBinary ? BINARY : TEXT)
+    if (bytes.length <= this.fragmentSize) this.writeFrame(rope, FIN | opcode, bytes, bytes.length)
+    else this.writeFragments(rope, opcode, bytes, bytes.length, FIN)
   }
 
   private writeControl(rope: Rope, opcode: number, data: WebSocketData): void {
@@ -135,7 +147,7 @@ export class WebSocketEncoder {
     this.checkRoom(rope, size, this.fragmentSize)
     const opcode = this.begun === CONTINUATION ? kind : CONTINUATION
     if (size <= this.fragmentSize) this.writeFrame(rope, fin | opcode, data, size)
-    else this.writeFragments(rope, opcode, data, fin)
+    else this.writeFragments(rope, opcode, data, size, fin)
     this.begun = fin === FIN ? CONTINUATION : kind
     this.textState = textState
   }
@@ -144,18 +156,18 @@ export class WebSocketEncoder {
     const begun = this.begun
     if (isBinary === undefined)
       return begun !== CONTINUATION ? begun : typeof data === 'string' ? TEXT : BINARY
-    if (typeof isBinary !== 'boolean') throw wrongArgument('isBinary', 'a boolean')
+    if (typeof isBinary !== 'boolean') throw invalidArgument('isBinary', 'a boolean', isBinary)
     const kind = isBinary ? BINARY : TEXT
     if (begun !== CONTINUATION && begun !== kind)
       throw wrongArgument('isBinary', 'the same for every fragment')
     return kind
   }
 
-  private writeFragments(rope: Rope, opcode: number, data: WebSocketData, fin: number): void {
-    const source = data instanceof RopeReader ? data : Rope.from(data, { pool: rope.pool })
+  private writeFragments(rope: Rope, opcode: number, data: WebSocketData, size: number, fin: number): void {
+    const source = data instanceof Rope ? data : writePayload(new Rope({ pool: rope.pool }), data, size)
     for (let first = opcode; source.length > 0; first = CONTINUATION) {
-      const size = Math.min(source.length, this.fragmentSize)
-      this.writeFrame(rope, size === source.length ? fin | first : first, source.readRope(size), size)
+      const part = Math.min(source.length, this.fragmentSize)
+      this.writeFrame(rope, part === source.length ? fin | first : first, source.readRope(part), part)
     }
   }
 
@@ -165,11 +177,11 @@ export class WebSocketEncoder {
     if (shortLength === LENGTH_16) rope.writeUInt16BE(size)
     else if (shortLength === LENGTH_64) rope.writeUInt16BE(0).writeUIntBE(size, 6)
     if (!this.masks) {
-      writePayload(rope, data)
+      writePayload(rope, data, size)
       return
     }
     // Masked aside, because `rope` may have readers, or a reservation that hides its end.
-    const payload = writePayload(new Rope({ pool: rope.pool }), data)
+    const payload = writePayload(new Rope({ pool: rope.pool }), data, size)
     const key = randomKey()
     xorMask(payload, key)
     rope.writeInt32BE(key).append(payload)
@@ -195,11 +207,10 @@ function shortLengthOf(size: number): number {
 
 /** The size of `data`, having checked both arguments. */
 function measure(rope: Rope, data: WebSocketData): number {
-  if (!(rope instanceof Rope)) throw wrongArgument('rope', 'a Rope')
+  if (!(rope instanceof Rope)) throw invalidArgument('rope', 'a Rope', rope)
   if (typeof data === 'string') return Buffer.byteLength(data)
-  if (data instanceof RopeReader ? data !== rope : data instanceof Uint8Array || isUint8Array(data))
-    return data.length
-  throw wrongArgument('data', 'a string, bytes, another rope or a payload')
+  if (data instanceof RopeReader ? data !== rope : isBytes(data)) return data.length
+  throw invalidArgument('data', 'a string, bytes, another rope or a payload', data)
 }
 
 function checkText(state: number, data: WebSocketData, size: number): number {
@@ -207,7 +218,16 @@ function checkText(state: number, data: WebSocketData, size: number): number {
   return data instanceof RopeReader ? checkReader(state, data, size) : checkBytes(state, data)
 }
 
-function writePayload(rope: Rope, data: WebSocketData): Rope {
+function writePayload(rope: Rope, data: WebSocketData, size: number): Rope {
   if (typeof data === 'string') return rope.writeString(data)
-  return data instanceof RopeReader ? rope.append(data) : rope.writeBytes(data)
+  if (!(data instanceof RopeReader)) return rope.writeBytes(data)
+  if (data instanceof Rope) return rope.append(data)
+  // A payload stays unread, so that it can be sent to one connection after another.
+  if (size < SHORTEST_SHARED) copyInto(rope, data, 0, size)
+  else {
+    const position = data.readPosition
+    rope.append(data)
+    data.readPosition = position
+  }
+  return rope
 }

@@ -1,4 +1,8 @@
-import { type ErrorCode, RopeError } from '../index.js'
+// The errors of WebSockets, and which of a handler's errors are somebody else's doing.
+import type { IncomingHttpHeaders } from 'node:http'
+import { type ErrorCode, isError, RopeError } from '../base/errors.js'
+import { isConnectionFailure, isPeerFault } from '../base/handlers.js'
+import { ABNORMAL, isCloseCode } from './frame.js'
 
 /**
  * A fault of a WebSocket peer, or of the connection to it.
@@ -11,11 +15,19 @@ export class WebSocketError extends RopeError {
   readonly closeCode: number
   /** The HTTP status with which a server refused the handshake. */
   declare readonly statusCode?: number
+  /** The headers of that response. */
+  declare readonly headers?: IncomingHttpHeaders
 
-  constructor(code: ErrorCode, message: string, options: { closeCode: number; statusCode?: number }) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options: { closeCode: number; statusCode?: number; headers?: IncomingHttpHeaders },
+  ) {
     super(code, message)
     this.closeCode = options.closeCode
     if (options.statusCode !== undefined) this.statusCode = options.statusCode
+    // Not enumerable, so that logging the error does not print cookies.
+    if (options.headers !== undefined) Object.defineProperty(this, 'headers', { value: options.headers })
   }
 
   static {
@@ -31,37 +43,44 @@ export function badText(what: string): WebSocketError {
   return new WebSocketError('ERR_WS_BAD_TEXT', `the peer sent ${what}`, { closeCode: 1007 })
 }
 
+export function badCompression(problem: string): WebSocketError {
+  const message = `the peer sent a compressed message that cannot be inflated: ${problem}`
+  return new WebSocketError('ERR_WS_BAD_COMPRESSION', message, { closeCode: 1007 })
+}
+
 export function tooLarge(size: number, maxLength: number): WebSocketError {
   const message = `the peer began a message of ${size} bytes or more, over the limit of ${maxLength}`
   return new WebSocketError('ERR_WS_TOO_LARGE', message, { closeCode: 1009 })
 }
 
-export function asError(thrown: unknown): Error {
-  if (thrown instanceof Error) return thrown
-  return new RopeError('ERR_HANDLER_FAILED', 'a handler threw something that is not an Error', {
-    cause: thrown,
-  })
+/** `what` did not happen in time. */
+export function timedOut(code: ErrorCode, what: string, milliseconds: number): WebSocketError {
+  return new WebSocketError(code, `${what} within ${milliseconds} ms`, { closeCode: ABNORMAL })
 }
 
-// What a peer can make a correct handler throw, by a short message or by leaving.
-const PEER_FAULTS = ['ERR_UNDERFLOW', 'ERR_BAD_VARINT', 'ERR_CONNECTION_CLOSED', 'ECONNRESET', 'EPIPE']
-
-/** For an error that nobody listened for: a peer's fault stays quiet, but a bug should not vanish. */
-export function warnOfBug(error: Error): void {
-  if (error instanceof WebSocketError || PEER_FAULTS.includes((error as RopeError).code)) return
-  process.emitWarning(
-    new RopeError('ERR_HANDLER_FAILED', `a WebSocket handler failed: ${error}`, { cause: error }),
-  )
-}
-
+/** For an argument whose value may be a secret, or too long to quote. */
 export function wrongArgument(name: string, expected: string): RopeError {
   return new RopeError('ERR_INVALID_ARGUMENT', `${name} must be ${expected}`)
 }
 
-/** Checks a size or a time. Infinity stands for no limit. */
-export function checkLimit(name: string, value: number, min: number, max = Number.MAX_SAFE_INTEGER): number {
-  if (value === Infinity || (Number.isInteger(value) && value >= min && value <= max)) return value
-  const expected = `an integer from ${min} to ${max}, or Infinity`
-  if (typeof value !== 'number') throw wrongArgument(name, expected)
-  throw new RopeError('ERR_OUT_OF_RANGE', `${name} must be ${expected}, not ${value}`)
+/** The close code to send for an error, if it names one. */
+export function closeCodeOf(error: Error): number | undefined {
+  return error instanceof WebSocketError && isCloseCode(error.closeCode) ? error.closeCode : undefined
+}
+
+/** Whether a handler's error deserves a warning when nobody listens for it. */
+export function mayBeBug(error: Error): boolean {
+  return closeCodeOf(error) === undefined && !isPeerFault(error) && !isConnectionFailure(error)
+}
+
+const sendFailures = new WeakSet<Error>()
+
+/** Records that a `send` or `ping` has rejected with `error`. That is never the fault of the caller's connection. */
+export function noteSendFailure(error: Error): Error {
+  if (isError(error)) sendFailures.add(error)
+  return error
+}
+
+export function isSendFailure(error: Error): boolean {
+  return sendFailures.has(error)
 }

@@ -1,13 +1,15 @@
 // The frame of RFC 6455, section 5.2:
 // [FIN, 3 reserved bits, opcode] [MASKED, 7-bit length] [16 or 64-bit length]? [4-byte key]? [payload]
+import { invalidArgument } from '../base/checks.js'
 import type { Rope } from '../index.js'
-import { wrongArgument } from './errors.js'
 
 /** Which end of the connection this is. Clients mask what they send, and servers do not. */
 export type WebSocketRole = 'server' | 'client'
 
 export const FIN = 0x80
 export const RESERVED_BITS = 0x70
+/** The reserved bit that permessage-deflate sets on a compressed message's first frame. */
+export const COMPRESSED = 0x40
 export const MASKED = 0x80
 
 export const CONTINUATION = 0
@@ -34,7 +36,7 @@ export function isCloseCode(code: number): boolean {
 }
 
 export function checkRole(role: WebSocketRole): WebSocketRole {
-  if (role !== 'server' && role !== 'client') throw wrongArgument('role', "'server' or 'client'")
+  if (role !== 'server' && role !== 'client') throw invalidArgument('role', "'server' or 'client'", role)
   return role
 }
 

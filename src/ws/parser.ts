@@ -1,10 +1,13 @@
+// Reading frames from a rope, and checking them.
 import { isUtf8 } from 'node:buffer'
+import { checkLimit, DEFAULT_MAX_LENGTH, invalidArgument } from '../base/checks.js'
 import { Rope, RopeError, type RopeReader } from '../index.js'
 import { Assembly } from './assembly.js'
-import { badText, checkLimit, protocolError, tooLarge, wrongArgument } from './errors.js'
+import { badText, protocolError, tooLarge } from './errors.js'
 import {
   BINARY,
   CLOSE,
+  COMPRESSED,
   CONTINUATION,
   checkRole,
   FIN,
@@ -18,6 +21,7 @@ import {
   peekLength,
   RESERVED_BITS,
   sizeBeforeKey,
+  TEXT,
   type WebSocketRole,
 } from './frame.js'
 import { unmaskFrames } from './unmask.js'
@@ -29,12 +33,16 @@ export interface WebSocketParserOptions {
   role: WebSocketRole
   /** The largest message, all its fragments together. Default 64 MiB. */
   maxLength?: number
+  /** @internal Whether permessage-deflate was agreed on. */
+  compression?: boolean
 }
 
 /** What a {@link WebSocketParser} calls. Whatever has no handler is checked and dropped. */
 export interface WebSocketHandlers {
   /** A whole message; text is valid UTF-8. The reader is borrowed: once this returns, it throws. */
   message?(payload: RopeReader, isBinary: boolean): void
+  /** @internal A whole message that is still to be inflated and checked. */
+  compressed?(payload: RopeReader, isBinary: boolean): void
   /** A ping, with bytes to keep. */
   ping?(bytes: Buffer): void
   /** A pong, with bytes to keep. */
@@ -43,7 +51,12 @@ export interface WebSocketHandlers {
   close?(code: number, reason: string): void
 }
 
+type Content = 'checked' | 'unchecked' | 'compressed'
+
 const NO_HANDLERS: WebSocketHandlers = {}
+
+/** Deflate can make data longer: by an eighth with its fixed codes, and by the headers of its blocks. */
+const longestDeflated = (length: number): number => length + length / 8 + 1024
 
 /**
  * Reads one direction of a WebSocket connection from a rope, however the bytes are cut.
@@ -55,6 +68,7 @@ const NO_HANDLERS: WebSocketHandlers = {}
 export class WebSocketParser {
   private readonly maxLength: number
   private readonly keySize: number
+  private readonly compression: boolean
   private assembly: Assembly | null = null
   private failure: Error | null = null
   private closed = false
@@ -63,12 +77,21 @@ export class WebSocketParser {
   // Fields, so that a message needs no closure of its own.
   private handlers = NO_HANDLERS
   private isBinary = false
-  private readonly deliver = (payload: RopeReader) => this.handlers.message?.(payload, this.isBinary)
+  private content: Content = 'checked'
+  private readonly deliver = (payload: RopeReader): void => {
+    const { content } = this
+    // Text is checked here, as a frame's reader can lend a socket's read without copying it.
+    if (content === 'unchecked' && checkReader(BETWEEN, payload, payload.length) !== BETWEEN)
+      throw this.fail(badText('text that is not UTF-8'))
+    if (content === 'compressed') this.handlers.compressed?.(payload, this.isBinary)
+    else this.handlers.message?.(payload, this.isBinary)
+  }
 
   /** @throws ERR_INVALID_ARGUMENT or ERR_OUT_OF_RANGE for a wrong option. */
   constructor(options: WebSocketParserOptions) {
     this.keySize = checkRole(options?.role) === 'server' ? KEY_SIZE : 0
-    this.maxLength = checkLimit('maxLength', options.maxLength ?? 64 * 1024 * 1024, 0)
+    this.maxLength = checkLimit('maxLength', options.maxLength ?? DEFAULT_MAX_LENGTH)
+    this.compression = options.compression === true
   }
 
   /**
@@ -79,9 +102,9 @@ export class WebSocketParser {
    * on every call until {@link reset}: ERR_WS_PROTOCOL, ERR_WS_BAD_TEXT or ERR_WS_TOO_LARGE.
    */
   parse(rope: Rope, handlers: WebSocketHandlers): void {
-    if (!(rope instanceof Rope)) throw wrongArgument('rope', 'a Rope')
+    if (!(rope instanceof Rope)) throw invalidArgument('rope', 'a Rope', rope)
     if (typeof handlers !== 'object' || handlers === null)
-      throw wrongArgument('handlers', 'an object such as { message() {} }')
+      throw invalidArgument('handlers', 'an object such as { message() {} }', handlers)
     if (this.running) throw new RopeError('ERR_BUSY', 'a parser cannot be run from its own handler')
     if (this.failure !== null) throw this.failure
     this.running = true
@@ -130,7 +153,13 @@ export class WebSocketParser {
     if (available < keyAt) return false
     const length = peekLength(rope, 0, shortLength)
     const total = assembly === null ? length : assembly.payload.length + length
-    if (total > this.maxLength && opcode < CLOSE) throw this.fail(tooLarge(total, this.maxLength))
+    const isCompressed = assembly === null ? (first & COMPRESSED) !== 0 : assembly.isCompressed
+    if (
+      total > this.maxLength &&
+      opcode < CLOSE &&
+      (!isCompressed || total > longestDeflated(this.maxLength))
+    )
+      throw this.fail(tooLarge(total, this.maxLength))
 
     const header = keyAt + keySize
     const whole = header + length <= available
@@ -140,10 +169,13 @@ export class WebSocketParser {
     rope.skip(header)
 
     if (assembly !== null) assembly.overhead += opcode >= CLOSE ? header + length : header
-    if (opcode >= CLOSE) this.readControl(opcode, rope.readBytes(length))
-    else if (whole && first >= FIN && assembly === null) this.readMessage(rope, length, opcode === BINARY)
-    else {
-      this.assembly ??= new Assembly(rope, opcode === BINARY)
+    if (opcode >= CLOSE) this.readControl(opcode, rope.readView(length))
+    else if (whole && first >= FIN && assembly === null) {
+      this.isBinary = opcode === BINARY
+      this.content = isCompressed ? 'compressed' : opcode === BINARY ? 'checked' : 'unchecked'
+      rope.readInPlace(length, this.deliver)
+    } else {
+      this.assembly ??= new Assembly(rope, opcode === BINARY, isCompressed)
       this.assembly.beginFrame(length, whole ? 0 : key, first >= FIN)
       return this.assemble(rope, this.assembly)
     }
@@ -153,7 +185,10 @@ export class WebSocketParser {
   /** What is wrong with a frame's first two bytes, if anything. */
   private problemOf(first: number, second: number): string | undefined {
     const opcode = first & 0x0f
-    if ((first & RESERVED_BITS) !== 0) return 'a frame with a reserved bit set'
+    if ((first & RESERVED_BITS) !== 0) {
+      const mayBeCompressed = this.compression && (opcode === TEXT || opcode === BINARY)
+      if (!mayBeCompressed || (first & RESERVED_BITS) !== COMPRESSED) return 'a frame with a reserved bit set'
+    }
     if (second >= MASKED !== this.keySize > 0)
       return second >= MASKED ? 'a masked frame to a client' : 'an unmasked frame to a server'
     if (opcode === CONTINUATION) return this.assembly === null ? 'a continuation of no message' : undefined
@@ -161,13 +196,6 @@ export class WebSocketParser {
     if (opcode < CLOSE || opcode > PONG) return `a frame with the reserved opcode ${opcode}`
     if (first < FIN) return 'a fragmented control frame'
     return (second & ~MASKED) > LONGEST_SHORT ? 'a control frame of over 125 bytes' : undefined
-  }
-
-  private readMessage(rope: Rope, length: number, isBinary: boolean): void {
-    if (!isBinary && checkReader(BETWEEN, rope, length) !== BETWEEN)
-      throw this.fail(badText('text that is not UTF-8'))
-    this.isBinary = isBinary
-    rope.readInPlace(length, this.deliver)
   }
 
   /** Returns false if it needs more bytes. */
@@ -178,6 +206,7 @@ export class WebSocketParser {
     if (assembly.final) {
       this.assembly = null
       this.isBinary = assembly.isBinary
+      this.content = assembly.isCompressed ? 'compressed' : 'checked'
       assembly.payload.readInPlace(assembly.payload.length, this.deliver)
     }
     return true

@@ -1,3 +1,4 @@
+// Unmasking whole frames where they lie.
 import { type Rope, xorMask } from '../index.js'
 import { KEY_SIZE, MASKED, peekLength, sizeBeforeKey } from './frame.js'
 
@@ -12,7 +13,8 @@ import { KEY_SIZE, MASKED, peekLength, sizeBeforeKey } from './frame.js'
 export function unmaskFrames(rope: Rope, keyAt: number, size: number, available: number): void {
   xorMask(rope, rope.peekInt32BE(keyAt), keyAt, size)
   if (size === available) return
-  const stop = rope.getReadChunk().length
+  // Borrowing the chunk that a socket's read has landed in would copy it.
+  const stop = rope.chunkCount === 1 ? available : rope.getReadChunk().length
   for (let at = size; at + 2 <= stop; ) {
     const second = rope.peekUInt8(at + 1)
     const start = at + sizeBeforeKey(second & ~MASKED)
