@@ -1,21 +1,12 @@
 // ropebuf/ws against ws, with its bufferutil addon.
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import http from 'node:http'
-import { createRequire } from 'node:module'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { startCpuClock, timePerItem } from '../support/timing.js'
-import { maskedFrames } from './ws/frames.js'
+import { maskedFrames, payloadOf } from './ws/frames.js'
+import { loadWs, NATIVE, SERVERS } from './ws/servers.js'
 
 const READ_SIZE = 64 * 1024
-
-/** Both ws and bufferutil fall back to JavaScript in silence, which would flatter us. */
-function loadWs() {
-  const require = createRequire(import.meta.url)
-  const ws = require('ws')
-  const loaded = Object.keys(require.cache).some((path) => /bufferutil.*\.node$/.test(path))
-  if (!loaded) throw new Error('ws has not loaded the bufferutil addon')
-  return ws
-}
 
 /** Copies each read into the next of a few Buffers, as the kernel would, with no allocation to pay for. */
 function bufferFeed(push) {
@@ -104,55 +95,94 @@ function parseRow(label, size, { faster, feed = 'ropebuf', isBinary = true, meth
   }
 }
 
-const ECHO_SERVERS = {
-  async ropebuf(server) {
-    const { acceptWebSockets } = await import('ropebuf/ws')
-    server.on(
-      'upgrade',
-      acceptWebSockets((ws) => ws.onMessage((payload, isBinary) => ws.send(payload, isBinary))),
-    )
-  },
-  ws(server) {
-    ;new (loadWs().WebSocketServer)({ server }).on('connection', (ws) =>
-      ws.on('message', (data, binary) => ws.send(data, { binary })),
-    )
-  },
-  'ws, corked'(server) {
-    ;new (loadWs().WebSocketServer)({ server }).on('connection', (ws, { socket }) =>
-      ws.on('message', (data, binary) => {
-        if (socket.writableCorked === 0) {
-          socket.cork()
-          process.nextTick(() => socket.uncork())
-        }
-        ws.send(data, { binary })
-      }),
-    )
-  },
-}
-
-async function timeEcho(name, job) {
-  const server = http.createServer()
-  await ECHO_SERVERS[name](server)
-  await once(server.listen(0, '127.0.0.1'), 'listening')
+/** Starts a server here, and its clients elsewhere. `ask` gives those a job, and resolves with its result. */
+async function start(name, compress = false) {
+  const server = await SERVERS[name](compress)
   const client = fork(new URL('ws/client.js', import.meta.url))
   client.on('exit', () => process.exit(1))
-  const run = async () => {
-    client.send({ ...job, port: server.address().port })
+  const ask = async (job, details) => {
+    client.send({ name: job, port: server.port, ...details })
     return (await once(client, 'message'))[0]
   }
-  await run()
-  const elapsed = startCpuClock()
-  const { messages, bytes } = await run()
-  return { value: (elapsed() * 1e6) / messages, check: bytes / messages }
+  return { ...server, ask }
 }
 
-const echoRow = (id, title, job, rest) => ({
+/** This process's CPU time for each message, in the best of several runs of `work`. */
+async function cpuPerMessage(work) {
+  const results = []
+  for (let run = 0; run < 10; run++) {
+    const elapsed = startCpuClock()
+    const { messages, check } = await work()
+    results.push({ value: (elapsed() * 1e6) / messages, check })
+  }
+  return results.sort((a, b) => a.value - b.value)[0]
+}
+
+function liveBytes() {
+  for (let pass = 0; pass < 2; pass++) globalThis.gc()
+  const usage = process.memoryUsage()
+  return usage.heapUsed + usage.external
+}
+
+const each = (names, measure) => Object.fromEntries(names.map((name) => [name, () => measure(name)]))
+
+const cpuRow = (id, title, peers, measure, rest) => ({
   id,
   title,
   unit: 'CPU ns/message',
-  contenders: Object.fromEntries(Object.keys(ECHO_SERVERS).map((name) => [name, () => timeEcho(name, job)])),
+  contenders: each(['ropebuf', ...peers, ...NATIVE], measure),
+  references: NATIVE,
   ...rest,
 })
+
+function echoRow(id, title, { connections = 1, ...job }, rest) {
+  const measure = async (name) => {
+    const { ask } = await start(name)
+    await ask('open', { count: connections })
+    return cpuPerMessage(() => ask('echo', job))
+  }
+  return cpuRow(id, title, ['ws', 'ws, corked'], measure, rest)
+}
+
+async function timeBroadcast(name) {
+  const { ask, broadcast } = await start(name)
+  await ask('open', { count: 2000 })
+  return cpuPerMessage(async () => {
+    let messages = 0
+    for (let index = 0; index < 6; index++) {
+      broadcast(payloadOf(1024, index))
+      messages += (await ask('receive', { size: 1024, from: index, to: index + 1 })).messages
+    }
+    return { messages, check: messages }
+  })
+}
+
+async function timeCompressedEcho(name) {
+  const { ask } = await start(name, true)
+  return cpuPerMessage(() => ask('compressedEcho', { count: 8, size: 4096, milliseconds: 200 }))
+}
+
+async function weighStalled(name) {
+  const [size, count] = [256 * 1024, 40]
+  const { ask, broadcast } = await start(name)
+  await ask('open', { count: 20 })
+  const before = liveBytes()
+  for (let index = 0; index < count; index++) {
+    broadcast(payloadOf(size, index))
+    await nextTurn()
+  }
+  const value = (liveBytes() - before) / 2 ** 20
+  return { value, check: await ask('receive', { size, from: 0, to: count }) }
+}
+
+async function weighIdle(name) {
+  const count = 5000
+  const { ask } = await start(name)
+  const before = liveBytes()
+  await ask('open', { count })
+  const check = await ask('echo', { size: 64, inFlight: 1, milliseconds: 0 })
+  return { value: (liveBytes() - before) / 1024 / count, check }
+}
 
 export const rows = [
   parseRow('64 B', 64, {
@@ -173,19 +203,52 @@ export const rows = [
   echoRow(
     'ws-echo-64b',
     'WebSocket echo server, 64 B messages, 256 in flight',
-    { size: 64, inFlight: 256, milliseconds: 1500 },
+    { size: 64, inFlight: 256, milliseconds: 300 },
     {
       targets: [
         { faster: 2, than: 'ws' },
         { faster: 2, than: 'ws, corked' },
       ],
       method:
-        "A second process sends ready-made frames and checks every byte of the echo; of two connections of 1.5 s each, the server's CPU time is measured on the second (over the first 400,000 messages the JIT is still at work, and ropebuf's lead is smaller). ws makes a system call for each message, so it is also shown with its socket corked for each read.",
+        "A second process sends ready-made frames and checks every byte of the echo; the server's CPU time is that of the best of ten runs of 0.3 s. ws makes a system call for each message, so it is also shown with its socket corked for each read.",
     },
   ),
   echoRow('ws-echo-64b-single', 'WebSocket echo server, 64 B messages, one in flight', {
     size: 64,
     inFlight: 1,
-    milliseconds: 2000,
+    milliseconds: 300,
   }),
+  echoRow(
+    'ws-echo-64b-crowd',
+    'WebSocket echo server, 64 B messages, one in flight on each of 500 connections',
+    { connections: 500, size: 64, inFlight: 1, milliseconds: 250 },
+    { targets: [{ faster: 1.25, than: 'ws' }] },
+  ),
+  cpuRow('ws-broadcast-1kib', 'WebSocket broadcast of 1 KiB to 2,000 clients', ['ws'], timeBroadcast, {
+    targets: [{ faster: 1.3, than: 'ws' }],
+    method:
+      'Each message reaches every client, and is checked, before the next is sent. ws loops over its clients as its README does, and uWebSockets.js publishes to a topic.',
+  }),
+  cpuRow('ws-echo-compressed', 'Compressed WebSocket echo, 4 KiB of JSON', ['ws'], timeCompressedEcho, {
+    targets: [{ faster: 1, than: 'ws' }],
+    method:
+      "Eight ws clients have one message in flight each. All servers keep their context between messages, and the thread pool's CPU time counts.",
+  }),
+  {
+    id: 'ws-stalled',
+    title: '40 WebSocket messages of 256 KiB to 20 stalled clients: heap and external memory',
+    unit: 'MiB',
+    contenders: each(['ropebuf', 'ws'], weighStalled),
+    targets: [{ within: 1, of: 'ws' }],
+    method: 'Measured after collecting garbage. The clients then read, and check, every message.',
+    maxRounds: 3,
+  },
+  {
+    id: 'ws-idle',
+    title: '5,000 WebSockets, idle after a message each: heap and external memory',
+    unit: 'KiB each',
+    contenders: each(['ropebuf', 'ws'], weighIdle),
+    targets: [{ atMost: 1.2, over: 'ws' }],
+    maxRounds: 2,
+  },
 ]

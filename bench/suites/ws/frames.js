@@ -25,3 +25,14 @@ export function maskedFrames(size, count, isBinary) {
   }
   return Buffer.concat(pieces)
 }
+
+/** Message number `index` as JSON of exactly `size` bytes: records whose keys repeat and whose values vary. */
+export function jsonOf(size, index) {
+  const rows = []
+  while (JSON.stringify(rows).length < size - 200) {
+    const hash = createHash('md5').update(`${index} ${rows.length}`).digest()
+    const [id, price] = [hash.readUInt16BE(), hash.readUInt16BE(2) / 100]
+    rows.push({ id, user: `user${hash[4]}`, price, side: hash[5] % 2 ? 'buy' : 'sell', open: hash[6] > 99 })
+  }
+  return JSON.stringify(rows).padEnd(size)
+}
