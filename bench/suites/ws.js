@@ -7,6 +7,8 @@ import { maskedFrames, payloadOf } from './ws/frames.js'
 import { loadWs, NATIVE, SERVERS } from './ws/servers.js'
 
 const READ_SIZE = 64 * 1024
+/** Connections that are opened before memory is measured, so that compiled code and shared buffers do not count. */
+const FIRST_FEW = 500
 
 /** Copies each read into the next of a few Buffers, as the kernel would, with no allocation to pay for. */
 function bufferFeed(push) {
@@ -178,9 +180,13 @@ async function weighStalled(name) {
 async function weighIdle(name) {
   const count = 5000
   const { ask } = await start(name)
+  const grow = async (total) => {
+    await ask('open', { count: total })
+    return ask('echo', { size: 64, inFlight: 1, milliseconds: 0 })
+  }
+  await grow(FIRST_FEW)
   const before = liveBytes()
-  await ask('open', { count })
-  const check = await ask('echo', { size: 64, inFlight: 1, milliseconds: 0 })
+  const check = await grow(FIRST_FEW + count)
   return { value: (liveBytes() - before) / 1024 / count, check }
 }
 

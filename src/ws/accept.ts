@@ -159,6 +159,7 @@ class Acceptor {
     const agreement =
       settings.deflate && acceptOffer(settings.deflate, request.headers['sec-websocket-extensions'])
     const conn = attachUpgraded(socket, settings, head)
+    contest.onAttached()
     conn.output.writeBytes(acceptance(request, protocol, agreement?.header ?? '', headers))
     conn.flush()
     void serve(

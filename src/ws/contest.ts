@@ -52,6 +52,11 @@ export class Contest {
     return !isRead && socket.writable && (socket as Socket).bytesWritten === this.written
   }
 
+  /** One of ours has attached the socket, and so looks after its errors. */
+  onAttached(): void {
+    this.socket.off('error', destroy)
+  }
+
   /** A listener is done. Unless it has taken the socket, `refusal` is its answer should nobody else. */
   withdraw(refusal?: Refusal): void {
     // From one listener of several, 404 only says that the request is not its own.

@@ -23,8 +23,10 @@ export class Intake implements WebSocketHandlers {
   private readonly host: IntakeHost
   private readonly conn: Connection<Duplex>
   private readonly inbox: Inbox
-  private readonly replyLimit: number
-  private readonly parser: WebSocketParser
+  private readonly settings: Settings
+  private readonly compression: 0 | 1
+  /** Only while it reads, or has half a message: between messages, connections share one. */
+  private parser: WebSocketParser | null = null
   /** How much output there was when the running `read` began. */
   private repliesFrom = 0
   private hasPromise = false
@@ -40,8 +42,8 @@ export class Intake implements WebSocketHandlers {
     this.host = host
     this.conn = conn
     this.inbox = inbox
-    this.replyLimit = settings.replyLimit
-    this.parser = new WebSocketParser({ role: settings.role, maxLength: settings.maxLength, compression })
+    this.settings = settings
+    this.compression = compression ? 1 : 0
     conn.onData(this.read.bind(this), NO_LIMIT)
   }
 
@@ -56,8 +58,8 @@ export class Intake implements WebSocketHandlers {
   stop(): void {
     if (this.state === 'paused') this.conn.resume()
     this.state = 'stopped'
-    this.parser.stop()
-    this.parser.reset()
+    this.parser?.stop()
+    this.parser?.reset()
   }
 
   message(payload: RopeReader, isBinary: boolean): void {
@@ -92,21 +94,35 @@ export class Intake implements WebSocketHandlers {
   private read(input: Rope): Promise<void> | undefined {
     this.repliesFrom = this.conn.output.writePosition
     this.hasPromise = false
-    try {
-      if (this.state !== 'stopped') this.parser.parse(input, this)
-    } catch (error) {
-      this.host._onFault(error as Error)
-    }
+    if (this.state !== 'stopped') this.parse(input)
     if (this.state === 'stopped') input.clear()
     else if (this.mustPause) this.pause()
     // A handler's promise gets a moment to settle, which spares the next message the queue.
     return this.hasPromise ? SETTLED : undefined
   }
 
+  private parse(input: Rope): void {
+    const { compression } = this
+    const { role, maxLength, spareParsers } = this.settings
+    if (this.parser === null) {
+      this.parser = spareParsers[compression] ?? new WebSocketParser({ role, maxLength, compression: compression === 1 })
+      spareParsers[compression] = null
+    }
+    const { parser } = this
+    try {
+      parser.parse(input, this)
+    } catch (error) {
+      this.host._onFault(error as Error)
+    }
+    if (!parser._isBlank) return
+    spareParsers[compression] = parser
+    this.parser = null
+  }
+
   /** One read can hold thousands of requests. The connection offers the rest again once the replies have drained. */
   private afterFrame(): void {
     const replies = this.conn.output.writePosition - this.repliesFrom
-    if (this.hasPromise || replies > this.replyLimit || this.mustPause) this.parser.stop()
+    if (this.hasPromise || replies > this.settings.replyLimit || this.mustPause) this.parser?.stop()
   }
 
   private pause(): void {

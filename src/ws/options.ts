@@ -5,6 +5,7 @@ import type { ConnectionOptions } from '../net/index.js'
 import { WebSocketEncoder } from './encoder.js'
 import type { WebSocketRole } from './frame.js'
 import { type PerMessageDeflateOptions, type Terms, termsOf } from './negotiation.js'
+import type { WebSocketParser } from './parser.js'
 import { warnOfUnknown } from './porting.js'
 
 /** Settings for a {@link WebSocketConnection}, in either role. */
@@ -35,6 +36,8 @@ export interface Settings {
   readonly deflate: Terms | null
   /** It writes only whole messages, and so has no state. */
   readonly encoder: WebSocketEncoder
+  /** A parser that no connection is using, for those without compression and for those with it. */
+  readonly spareParsers: [WebSocketParser | null, WebSocketParser | null]
   readonly connection: ConnectionOptions
 }
 
@@ -60,6 +63,7 @@ export function settingsOf(role: WebSocketRole, options: WebSocketOptions, own: 
     replyLimit: pauseOnBacklog ? highWaterMark : Infinity,
     deflate: termsOf(options.perMessageDeflate),
     encoder: new WebSocketEncoder({ role, fragmentSize }),
+    spareParsers: [null, null],
     // The close handshake decides when this side ends.
     connection: { zeroCopy, pool, byteOrder, highWaterMark, pauseOnBacklog, allowHalfOpen: true },
   }

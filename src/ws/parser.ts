@@ -137,6 +137,11 @@ export class WebSocketParser {
     this.closed = false
   }
 
+  /** @internal Whether it remembers nothing, and so could serve another stream. */
+  get _isBlank(): boolean {
+    return this.assembly === null && this.failure === null && !this.closed
+  }
+
   /** Returns false if it needs more bytes. */
   private readFrame(rope: Rope): boolean {
     const available = rope.length
