@@ -435,6 +435,8 @@ export class Rope extends RopeReader {
     const chain = this._chain
     if (position < this._base + this._at) this._lengthen()
     if (this._attempts + this._loans === 0) chain.dropBefore(this._earliest(position))
+    // Each idle connection would otherwise keep a dead link.
+    if (chain.head === null) this._tail = NO_LINK
     const link = chain.locate(position, near)
     if (link === NO_LINK) this._tail = link
     // The read that finishes a link takes the slow path, which lets go of it.

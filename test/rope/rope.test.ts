@@ -348,3 +348,10 @@ it('an error is a RopeError whose message is safe to print', () => {
   expect(() => new Rope().readUInt32()).toThrow(RopeError)
   expect(() => Rope.from('ab').readUInt32()).toThrow('needed 4 bytes at position 0, but only 2 can be read')
 })
+
+it('a drained rope keeps no link, and can be written to again', () => {
+  const rope = new Rope().writeUInt16BE(1)
+  rope.skip(2)
+  expect(rope._tail).toBe(new Rope()._tail)
+  expect(rope.writeUInt16BE(2).readUInt16BE()).toBe(2)
+})
