@@ -3,7 +3,7 @@ import { Duplex } from 'node:stream'
 import { invalidArgument } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import { Connection } from './connection.js'
-import { type AttachOptions, settingsOf } from './options.js'
+import { type AttachOptions, type Settings, settingsOf } from './options.js'
 import { isWired } from './wire.js'
 
 /**
@@ -16,7 +16,7 @@ import { isWired } from './wire.js'
  */
 export function attach<S extends Duplex>(socket: S, options: AttachOptions = {}): Connection<S> {
   if (!(socket instanceof Duplex)) throw invalidArgument('socket', 'a socket or another Duplex', socket)
-  const settings = settingsOf(options)
+  const settings = shared(settingsOf(options))
   if (isWired(socket)) throw new RopeError('ERR_INVALID_ARGUMENT', 'the socket is attached already')
   if (socket.readableEncoding || socket.readableObjectMode) {
     throw new RopeError(
@@ -25,4 +25,17 @@ export function attach<S extends Duplex>(socket: S, options: AttachOptions = {})
     )
   }
   return new Connection(socket, settings, options.head)
+}
+
+// Weak, since settings name a pool.
+let latest: WeakRef<Settings> | undefined
+
+/** A server attaches every socket with the same options, and its connections need only one copy of them. */
+function shared(settings: Settings): Settings {
+  const known = latest?.deref()
+  const same = <T extends object>(a: T, b: T) =>
+    Object.entries(a).every(([name, value]) => name === 'rope' || value === Reflect.get(b, name))
+  if (known !== undefined && same(known, settings) && same(known.rope, settings.rope)) return known
+  latest = new WeakRef(settings)
+  return settings
 }

@@ -246,3 +246,15 @@ it('connect rejects for a closed port, an untrusted certificate, a missing addre
   for (const options of [undefined, 7000, {}, { port: 70_000 }])
     await expect(connect(options)).rejects.toMatchObject({ name: 'RopeError' })
 })
+
+it('keeps one copy of the same options, and mixes up none that differ', () => {
+  const settingsOf = (options) => attach(new PassThrough(), options).settings
+  expect(settingsOf({ highWaterMark: 5 })).toBe(settingsOf({ highWaterMark: 5 }))
+  const changes = [
+    { highWaterMark: 6 },
+    { pool: poisonedPool() },
+    { byteOrder: 'LE' },
+    { allowHalfOpen: true },
+  ]
+  for (const change of changes) expect(settingsOf({})).not.toBe(settingsOf(change))
+})
