@@ -57,8 +57,6 @@ const CAPTURING = { captureRejections: true }
 export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter<WebSocketEvents> {
   /** The subprotocol that was agreed on, or ''. */
   readonly protocol: string
-  /** 'permessage-deflate' if compression was agreed on, or ''. */
-  readonly extensions: string
   /** For a client, the headers of the server's 101 response. */
   readonly responseHeaders: IncomingHttpHeaders | undefined
   /** The socket underneath, for its addresses and settings. Do not read from it or write to it. */
@@ -94,7 +92,6 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     const inflater =
       agreement && new Inflater(agreement[role === 'server' ? 'client' : 'server'], settings.maxLength)
     this.protocol = opening.protocol
-    this.extensions = agreement === null ? '' : 'permessage-deflate'
     this.responseHeaders = opening.responseHeaders
     this.socket = conn.socket
     this.conn = conn
@@ -107,7 +104,13 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
       settings.heartbeat === Infinity
         ? undefined
         : startHeartbeat(conn, this.intake, this._outbox, settings.heartbeat)
-    conn.on('end', this.onEnd.bind(this)).on('close', this.onSocketClosed.bind(this))
+    const onInputOver = this.onInputOver.bind(this)
+    conn.on('end', onInputOver).on('close', onInputOver)
+  }
+
+  /** 'permessage-deflate' if compression was agreed on, or ''. */
+  get extensions(): string {
+    return this._outbox.deflater === null ? '' : 'permessage-deflate'
   }
 
   /** Whether messages can still be sent. */
@@ -299,14 +302,13 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     return this.closing
   }
 
-  private onEnd(): void {
-    this.intake.stop()
-    this.beginClosing().onEnd()
-  }
-
-  private onSocketClosed(error: Error | undefined): void {
+  private onInputOver(error?: Error): void {
     clearTimeout(this.heartbeat)
     this.intake.stop()
+    if (!this.conn.closed) {
+      this.beginClosing().onEnd()
+      return
+    }
     this._outbox.abandon()
     this.beginClosing().onSocketClosed(error)
   }

@@ -1,7 +1,7 @@
 // Writing frames into a rope.
 import { randomFillSync } from 'node:crypto'
 import { checkLimit, invalidArgument, isBytes } from '../base/checks.js'
-import { copyInto, Rope, RopeError, RopeReader, xorMask } from '../index.js'
+import { Rope, RopeError, RopeReader, xorMask } from '../index.js'
 import { wrongArgument } from './errors.js'
 import {
   BINARY,
@@ -34,9 +34,6 @@ export interface WebSocketEncoderOptions {
   /** Cuts messages into frames of this many payload bytes at most. Default: no limit. */
   fragmentSize?: number
 }
-
-/** Shorter pieces are copied by `append` too. */
-const SHORTEST_SHARED = 1024
 
 // Keys are drawn in batches: a call for each would cost more than the rest of a small frame.
 const keys = new Int32Array(1024)
@@ -127,7 +124,7 @@ export class WebSocketEncoder {
   _compressed(rope: Rope, bytes: Uint8Array, isBinary: boolean): void {
     const opcode = COMPRESSED | (isBinary ? BINARY : TEXT)
     if (bytes.length <= this.fragmentSize) this.writeFrame(rope, FIN | opcode, bytes, bytes.length)
-    else this.writeFragments(rope, opcode, bytes, bytes.length, FIN)
+    else this.writeFragments(rope, opcode, bytes, FIN)
   }
 
   private writeControl(rope: Rope, opcode: number, data: WebSocketData): void {
@@ -147,7 +144,7 @@ export class WebSocketEncoder {
     this.checkRoom(rope, size, this.fragmentSize)
     const opcode = this.begun === CONTINUATION ? kind : CONTINUATION
     if (size <= this.fragmentSize) this.writeFrame(rope, fin | opcode, data, size)
-    else this.writeFragments(rope, opcode, data, size, fin)
+    else this.writeFragments(rope, opcode, data, fin)
     this.begun = fin === FIN ? CONTINUATION : kind
     this.textState = textState
   }
@@ -163,8 +160,8 @@ export class WebSocketEncoder {
     return kind
   }
 
-  private writeFragments(rope: Rope, opcode: number, data: WebSocketData, size: number, fin: number): void {
-    const source = data instanceof Rope ? data : writePayload(new Rope({ pool: rope.pool }), data, size)
+  private writeFragments(rope: Rope, opcode: number, data: WebSocketData, fin: number): void {
+    const source = data instanceof Rope ? data : writePayload(new Rope({ pool: rope.pool }), data)
     for (let first = opcode; source.length > 0; first = CONTINUATION) {
       const part = Math.min(source.length, this.fragmentSize)
       this.writeFrame(rope, part === source.length ? fin | first : first, source.readRope(part), part)
@@ -177,11 +174,11 @@ export class WebSocketEncoder {
     if (shortLength === LENGTH_16) rope.writeUInt16BE(size)
     else if (shortLength === LENGTH_64) rope.writeUInt16BE(0).writeUIntBE(size, 6)
     if (!this.masks) {
-      writePayload(rope, data, size)
+      writePayload(rope, data)
       return
     }
     // Masked aside, because `rope` may have readers, or a reservation that hides its end.
-    const payload = writePayload(new Rope({ pool: rope.pool }), data, size)
+    const payload = writePayload(new Rope({ pool: rope.pool }), data)
     const key = randomKey()
     xorMask(payload, key)
     rope.writeInt32BE(key).append(payload)
@@ -218,16 +215,13 @@ function checkText(state: number, data: WebSocketData, size: number): number {
   return data instanceof RopeReader ? checkReader(state, data, size) : checkBytes(state, data)
 }
 
-function writePayload(rope: Rope, data: WebSocketData, size: number): Rope {
+function writePayload(rope: Rope, data: WebSocketData): Rope {
   if (typeof data === 'string') return rope.writeString(data)
   if (!(data instanceof RopeReader)) return rope.writeBytes(data)
   if (data instanceof Rope) return rope.append(data)
   // A payload stays unread, so that it can be sent to one connection after another.
-  if (size < SHORTEST_SHARED) copyInto(rope, data, 0, size)
-  else {
-    const position = data.readPosition
-    rope.append(data)
-    data.readPosition = position
-  }
+  const position = data.readPosition
+  rope.append(data)
+  data.readPosition = position
   return rope
 }

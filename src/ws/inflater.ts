@@ -2,7 +2,6 @@
 import { constants } from 'node:buffer'
 import { promisify } from 'node:util'
 import { inflateRaw, inflateRawSync, type ZlibOptions } from 'node:zlib'
-import { codeOf } from '../base/errors.js'
 import type { RopeReader } from '../index.js'
 import { badCompression, tooLarge } from './errors.js'
 import type { Direction } from './negotiation.js'
@@ -103,7 +102,8 @@ export class Inflater {
     try {
       return (await inflateInPool(input, options)) as unknown as Result
     } catch (error) {
-      if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(this.maxLength + 1, this.maxLength)
+      // That is how Node reports `maxOutputLength`; bad data gives a plain Error.
+      if ((error as Error).name === 'RangeError') throw tooLarge(this.maxLength + 1, this.maxLength)
       throw badCompression((error as Error).message)
     }
   }

@@ -105,7 +105,8 @@ export class Intake implements WebSocketHandlers {
     const { compression } = this
     const { role, maxLength, spareParsers } = this.settings
     if (this.parser === null) {
-      this.parser = spareParsers[compression] ?? new WebSocketParser({ role, maxLength, compression: compression === 1 })
+      this.parser =
+        spareParsers[compression] ?? new WebSocketParser({ role, maxLength, compression: compression === 1 })
       spareParsers[compression] = null
     }
     const { parser } = this

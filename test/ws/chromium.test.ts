@@ -74,22 +74,58 @@ describe.skipIf(!executablePath)('headless Chromium', () => {
     ])
   })
 
-  it('gets large messages back whole and uncompressed, and closes cleanly', async () => {
+  const NARROW = { serverMaxWindowBits: 9, clientMaxWindowBits: 10, threshold: 0 }
+  const FORGETFUL = { serverNoContextTakeover: true, clientNoContextTakeover: true }
+
+  it('gets its messages back whole, in fragments and between pings, compressed or not, and closes cleanly', async () => {
     const exchange = (url) =>
       new Promise((resolve) => {
-        const sent = ['añ€😀'.repeat(100_000), Uint8Array.from({ length: 1_000_000 }, (_, i) => i % 251)]
+        const short = Array.from({ length: 400 }, (_, i) => i * i).join()
+        const sent = [
+          short,
+          'añ€😀'.repeat(50_000),
+          '',
+          short,
+          Uint8Array.from({ length: 300_000 }, (_, i) => (i * i) % 65_521),
+          short,
+        ]
         const same = []
         const socket = new WebSocket(url)
         socket.binaryType = 'arraybuffer'
         socket.onopen = () => sent.map((message) => socket.send(message))
         socket.onmessage = ({ data }) => {
           same.push(`${typeof data === 'string' ? data : new Uint8Array(data)}` === `${sent[same.length]}`)
-          if (same.length === 2) socket.close(4000, 'done')
+          if (same.length === sent.length) socket.close(4000, 'done')
         }
         socket.onclose = ({ code, reason, wasClean }) =>
-          resolve([same, socket.extensions, code, reason, wasClean])
+          resolve([
+            same.length === sent.length && same.every(Boolean),
+            socket.extensions,
+            code,
+            reason,
+            wasClean,
+          ])
       })
-    const url = await serve(echo, { fragmentSize: 70_001 })
-    expect(await (await blankPage()).evaluate(exchange, url)).toEqual([[true, true], '', 4000, 'done', true])
+    const page = await blankPage()
+    for (const [perMessageDeflate, extensions] of [
+      [false, /^$/],
+      [true, /^permessage-deflate$/],
+      [NARROW, /server_max_window_bits=9; client_max_window_bits=10/],
+      [FORGETFUL, /server_no_context_takeover; client_no_context_takeover/],
+    ]) {
+      let pongs = 0
+      const url = await serve((ws) => echo(ws.on('message', () => ws.ping()).on('pong', () => pongs++)), {
+        fragmentSize: 701,
+        perMessageDeflate,
+      })
+      expect(await page.evaluate(exchange, url)).toEqual([
+        true,
+        expect.stringMatching(extensions),
+        4000,
+        'done',
+        true,
+      ])
+      expect(pongs).toBeGreaterThan(0)
+    }
   })
 })

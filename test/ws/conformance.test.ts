@@ -49,12 +49,11 @@ describe.each(['server', 'client'])('for a %s', (role) => {
     }
   })
 
-  // One call for each of 16 million bytes takes over ten seconds, so outside the soak run only one case gets it throughout.
+  // One call for each of 16 million bytes takes over ten seconds, so only the soak run does that throughout.
   it('messages of 16 MiB are delivered: whole, in random cuts, and byte by byte at least near both ends', () => {
     const random = seededRandom(2)
     for (const { name, frames, events } of hugeCases()) {
-      const throughout = runs(1) > 1 || (role === 'server' && /^text.*fragments/.test(name))
-      const edge = throughout ? Infinity : 20_000
+      const edge = runs(1) > 1 ? Infinity : 20_000
       const wire = wireFor(role, frames)
       let fed = 0
       const bytewise = () => (fed++ === edge ? wire.length - 2 * edge : 1)

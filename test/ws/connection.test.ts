@@ -6,12 +6,9 @@ import { whenSteady } from '../net/support.js'
 import { codeOf, poisonedPool, seededRandom } from '../support/common.js'
 import { CASES } from './cases.js'
 import { echo, endOf, pair, rawClient, serve, until, warnings } from './support.js'
-import { BINARY, CLOSE, closeBody, event, PING, PONG, TEXT, wireFor } from './wire.js'
+import { BINARY, CLOSE, close, closeBody, event, PING, PONG, sentTo, TEXT, text, wireFor } from './wire.js'
 
 const MIB = 2 ** 20
-const text = (payload) => ({ opcode: TEXT, payload })
-const close = (code, reason?) => ({ opcode: CLOSE, payload: closeBody(code, reason) })
-const sentTo = (peer) => peer.frames().map(({ opcode, payload }) => event(opcode, payload))
 
 /** The frames with which an echoing endpoint answers a parser's event. */
 function replyTo([kind, value, reason]) {

@@ -6,7 +6,11 @@ import { CHUNK_SIZES, codeOf, poisonedPool, runs, seededBytes } from '../support
 import { BINARY, CLOSE, CONTINUATION, closeBody, framesIn, hex, PING, PONG, TEXT } from './wire.js'
 
 const summary = (rope) =>
-  framesIn(rope.readBytes()).map(({ fin, opcode, payload }) => [fin, opcode, payload.toString('hex')])
+  framesIn(rope.readBytes()).map(({ fin, opcode, reserved, payload }) => [
+    fin,
+    opcode + 16 * reserved,
+    payload.toString('hex'),
+  ])
 
 describe.each(['server', 'client'])('for a %s', (role) => {
   const keySize = role === 'client' ? 4 : 0

@@ -124,6 +124,7 @@ describe('a server', () => {
 
 describe('a client', () => {
   it('sends the path, credentials, headers and a fresh key, and offers no extension', async () => {
+    const warned = warnings()
     const { url, peers } = await rawServer()
     const options = { headers: { Cookie: 'a=1', upgrade: 'other' }, handshakeTimeout: Infinity }
     for (let i = 0; i < 2; i++)
@@ -138,6 +139,7 @@ describe('a client', () => {
       expect(first.split('\r\n')).toContain(line)
     expect(first).not.toMatch(/extensions|other/i)
     expect(first).not.toBe(second)
+    expect(warned).toEqual([expect.stringContaining('headers.upgrade')])
   })
 
   it('loses nothing that came with the response', async () => {

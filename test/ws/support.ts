@@ -18,6 +18,39 @@ export function endOf(ws) {
   return new Promise((resolve) => ws.on('close', (code, reason) => resolve([code, reason, ...errors])))
 }
 
+/** Lists a connection's messages as text. `then` is the rest of the handler. */
+export function hear(ws, then = (_word): unknown => undefined) {
+  const heard = []
+  ws.onMessage((payload) => then(heard[heard.push(payload.readString()) - 1]))
+  return heard
+}
+
+/** A promise, and the function that resolves it. */
+export function gate() {
+  let open
+  const opened = new Promise((resolve) => (open = resolve))
+  return { opened, open }
+}
+
+/** A server with `count` plain sockets connected to it. `clients[i]` is the other end of `peers[i]`. */
+export async function crowd(count, options = {}, extensions = (_index): string | undefined => undefined) {
+  const listener = acceptWebSockets(options, () => {})
+  const url = await listen(http.createServer().on('upgrade', listener))
+  const peers = []
+  for (let index = 0; index < count; index++) {
+    peers.push(rawClient(url, { headers: { 'Sec-WebSocket-Extensions': extensions(index) } }))
+    await once(peers[index].socket, 'data')
+  }
+  return { listener, url, peers, clients: [...listener.clients] }
+}
+
+/** The status with which a server answers a handshake. */
+export const statusOf = (url, options?) =>
+  connectWebSocket(url, options).then(
+    () => 101,
+    (error) => error.statusCode,
+  )
+
 /** Listens on loopback for the running test, and gives the address. */
 export async function listen(server, scheme = 'ws') {
   const sockets = []
@@ -100,15 +133,16 @@ export async function rawServer({ line = 'HTTP/1.1 101 OK', headers, early = Buf
   return { url: await listen(server), peers }
 }
 
-/** A connection in `role`, and the plain socket at its other end. */
-export async function pair(role, options?) {
+/** A connection in `role`, and the plain socket at its other end, which offers or chooses `extensions`. */
+export async function pair(role, options?, extensions?) {
+  const headers = { 'Sec-WebSocket-Extensions': extensions }
   if (role === 'client') {
-    const { url, peers } = await rawServer()
+    const { url, peers } = await rawServer({ headers })
     const ws = await connectWebSocket(url, options)
     return { ws, peer: peers[0], end: endOf(ws) }
   }
   const accepted = []
-  const peer = rawClient(await serve((ws) => accepted.push(ws), options))
+  const peer = rawClient(await serve((ws) => accepted.push(ws), options), { headers })
   await once(peer.socket, 'data')
   return { ws: accepted[0], peer, end: endOf(accepted[0]) }
 }

@@ -48,7 +48,8 @@ export function framesIn(bytes) {
     if (start + size > bytes.length) break
     const key = bytes.subarray(keyAt, start)
     const payload = masked(bytes.subarray(start, start + size), key)
-    frames.push({ fin: bytes[at] >= 128, opcode: bytes[at] % 128, key, header: start - at, payload })
+    const [opcode, reserved] = [bytes[at] % 16, (bytes[at] >> 4) % 8]
+    frames.push({ fin: bytes[at] >= 128, opcode, reserved, key, header: start - at, payload })
     at = start + size
   }
   return frames
@@ -56,6 +57,9 @@ export function framesIn(bytes) {
 
 export const closeBody = (code, reason = '') =>
   Buffer.concat([Buffer.from([code >> 8, code & 255]), Buffer.from(reason)])
+
+export const text = (payload) => ({ opcode: TEXT, payload })
+export const close = (code, reason?) => ({ opcode: CLOSE, payload: closeBody(code, reason) })
 
 /** A message as one frame for each piece. */
 export const fragments = (opcode, pieces) =>
@@ -67,6 +71,10 @@ export const fragments = (opcode, pieces) =>
 
 /** Payloads as strings, which compare far quicker than Buffers. */
 export const event = (kind, payload = '') => [kind, Buffer.from(payload).toString('latin1')]
+
+/** The frames that a raw peer has been sent, as events. */
+export const sentTo = (peer) =>
+  peer.frames().map(({ opcode, reserved, payload }) => event(opcode + 16 * reserved, payload))
 
 /** A parser over a poisoned rope that lists what it delivers in `events`. */
 export function recorder(role, { chunkSize, ...options } = {}) {
