@@ -7,6 +7,7 @@ import { maskedFrames, payloadOf } from './ws/frames.js'
 import { loadWs, NATIVE, SERVERS } from './ws/servers.js'
 
 const READ_SIZE = 64 * 1024
+const FLOOR = 'plain socket'
 /** Connections that are opened before memory is measured, so that compiled code and shared buffers do not count. */
 const FIRST_FEW = 500
 
@@ -133,7 +134,7 @@ const cpuRow = (id, title, peers, measure, rest) => ({
   title,
   unit: 'CPU ns/message',
   contenders: each(['ropebuf', ...peers, ...NATIVE], measure),
-  references: NATIVE,
+  references: [...NATIVE, FLOOR],
   ...rest,
 })
 
@@ -143,17 +144,17 @@ function echoRow(id, title, { connections = 1, ...job }, rest) {
     await ask('open', { count: connections })
     return cpuPerMessage(() => ask('echo', job))
   }
-  return cpuRow(id, title, ['ws', 'ws, corked'], measure, rest)
+  return cpuRow(id, title, ['ws', 'ws, corked', ...(job.inFlight === 1 ? [FLOOR] : [])], measure, rest)
 }
 
-async function timeBroadcast(name) {
+async function timeBroadcast(name, burst) {
   const { ask, broadcast } = await start(name)
   await ask('open', { count: 2000 })
   return cpuPerMessage(async () => {
     let messages = 0
-    for (let index = 0; index < 6; index++) {
-      broadcast(payloadOf(1024, index))
-      messages += (await ask('receive', { size: 1024, from: index, to: index + 1 })).messages
+    for (let from = 0; from < 6; from += burst) {
+      for (let index = from; index < from + burst; index++) broadcast(payloadOf(1024, index))
+      messages += (await ask('receive', { size: 1024, from, to: from + burst })).messages
     }
     return { messages, check: messages }
   })
@@ -230,11 +231,24 @@ export const rows = [
     { connections: 500, size: 64, inFlight: 1, milliseconds: 250 },
     { targets: [{ faster: 1.25, than: 'ws' }] },
   ),
-  cpuRow('ws-broadcast-1kib', 'WebSocket broadcast of 1 KiB to 2,000 clients', ['ws'], timeBroadcast, {
-    targets: [{ faster: 1.3, than: 'ws' }],
-    method:
-      'Each message reaches every client, and is checked, before the next is sent. ws loops over its clients as its README does, and uWebSockets.js publishes to a topic.',
-  }),
+  cpuRow(
+    'ws-broadcast-1kib',
+    'WebSocket broadcast of 1 KiB to 2,000 clients',
+    ['ws', FLOOR],
+    (name) => timeBroadcast(name, 1),
+    {
+      targets: [{ faster: 1.3, than: 'ws' }],
+      method:
+        'Each message reaches every client, and is checked, before the next is sent. ws loops over its clients as its README does, and uWebSockets.js publishes to a topic.',
+    },
+  ),
+  cpuRow(
+    'ws-broadcast-1kib-burst',
+    'WebSocket broadcast of 1 KiB to 2,000 clients, six messages at a time',
+    ['ws'],
+    (name) => timeBroadcast(name, 6),
+    { targets: [{ faster: 1.3, than: 'ws' }] },
+  ),
   cpuRow('ws-echo-compressed', 'Compressed WebSocket echo, 4 KiB of JSON', ['ws'], timeCompressedEcho, {
     targets: [{ faster: 1, than: 'ws' }],
     method:

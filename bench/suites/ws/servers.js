@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs'
 import http from 'node:http'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
+import { headerOf, payloadOf } from './frames.js'
 
 const require = createRequire(import.meta.url)
 const UWS = '@trufflesuite/uws-js-unofficial'
@@ -61,6 +62,23 @@ export const SERVERS = {
         ws.send(data, { binary })
       }),
     ),
+  // The least that any library on Node's sockets can do: no parsing, and one write of a ready-made frame.
+  async 'plain socket'() {
+    const sockets = []
+    const frameOf = (bytes) => Buffer.concat([headerOf(bytes.length, true, false), bytes])
+    const echo = frameOf(payloadOf(64, 0))
+    const server = http.createServer().on('upgrade', (_request, socket) => {
+      sockets.push(socket.setNoDelay().on('data', () => socket.write(echo)))
+      socket.write('HTTP/1.1 101 OK\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n')
+    })
+    return {
+      port: await listen(server),
+      broadcast(bytes) {
+        const frame = frameOf(bytes)
+        for (const socket of sockets) socket.write(frame)
+      },
+    }
+  },
   async 'uWebSockets.js'(compress) {
     const uws = require(UWS)
     const app = uws.App().ws('/*', {
