@@ -2,34 +2,26 @@
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
-import { acceptWebSockets, type WebSocketConnection } from 'ropebuf/ws'
+import { acceptWebSockets, broadcast, type WebSocketConnection } from 'ropebuf/ws'
 
 const MAX_BACKLOG = 1024 * 1024
 const page = readFileSync(new URL('index.html', import.meta.url))
-const members = new Set<WebSocketConnection>()
 let origins: string[] = []
 let guests = 0
 
-function broadcast(line: string): void {
-  for (const member of members) {
-    // Waiting for one slow reader would hold up the room, and queueing for it would take memory without end.
-    if (member.backlog > MAX_BACKLOG) member.destroy()
-    else member.send(line)
-  }
+function say(line: string): void {
+  // Waiting for one slow reader would hold up the room, and queueing for it would take memory without end.
+  for (const slow of broadcast(room.clients, line, { maxBacklog: MAX_BACKLOG })) slow.destroy()
 }
 
 function join(ws: WebSocketConnection): void {
   const name = `Guest ${++guests}`
-  members.add(ws)
-  broadcast(`${name} joined`)
+  say(`${name} joined`)
   ws.onMessage((payload, isBinary) => {
     if (isBinary) ws.close(1003, 'text only')
-    else broadcast(`${name}: ${payload.readString()}`)
+    else say(`${name}: ${payload.readString()}`)
   })
-  ws.on('close', () => {
-    members.delete(ws)
-    broadcast(`${name} left`)
-  })
+  ws.on('close', () => say(`${name} left`))
 }
 
 const server = createServer((request, response) => {
@@ -37,18 +29,24 @@ const server = createServer((request, response) => {
   else response.writeHead(404).end()
 })
 
-server.on(
-  'upgrade',
-  acceptWebSockets(
-    {
-      // A browser lets any site open a WebSocket to any server, so the server checks where the page is from.
-      allow: ({ url, headers }) => (url === '/chat' ? origins.includes(headers.origin ?? '') : 404),
-      protocols: ['chat'],
-      maxLength: 4096,
-    },
-    join,
-  ),
+const room = acceptWebSockets(
+  {
+    path: '/chat',
+    // A browser lets any site open a WebSocket to any server, so the server checks where the page is from.
+    allow: ({ headers }) => origins.includes(headers.origin ?? ''),
+    protocols: ['chat'],
+    maxLength: 4096,
+    heartbeat: 30_000,
+  },
+  join,
 )
+server.on('upgrade', room)
+
+process.once('SIGINT', async () => {
+  server.close()
+  await room.close(1001, 'the room is closing')
+  server.closeAllConnections()
+})
 
 server.listen(Number(process.argv[2] ?? 8080), '127.0.0.1', () => {
   const { port } = server.address() as AddressInfo
