@@ -5,7 +5,7 @@ import { WebSocketConnection } from './connection.js'
 import { dataOf, isBinaryOf, privateCopy, type SendableData, type SendOptions, takeBytes } from './data.js'
 import type { Deflater } from './deflater.js'
 import type { WebSocketEncoder } from './encoder.js'
-import type { Frames } from './outbox.js'
+import type { Frames, Outbox } from './outbox.js'
 import { warnOfUnknown } from './porting.js'
 
 /** Settings for {@link broadcast}. */
@@ -41,11 +41,14 @@ export function broadcast<C extends WebSocketConnection>(
   const isBinary = isBinaryOf(message, how.binary)
   const shared = new SharedMessage(takeBytes(message, isBinary), isBinary, mayCompress)
   const slow: C[] = []
+  const reached: Outbox[] = []
   for (const ws of receivers) {
     if (ws === how.except || !ws.open) continue
     if (ws.backlog > maxBacklog) slow.push(ws)
-    else shared.sendTo(ws)
+    else reached.push(shared.addTo(ws))
   }
+  // Only now, as a write under TLS can run a handler that broadcasts too, and all must see the same order.
+  for (const outbox of reached) outbox.flush()
   return slow
 }
 
@@ -71,16 +74,17 @@ class SharedMessage {
     this.mayCompress = mayCompress
   }
 
-  sendTo({ _outbox: outbox, _settings: settings }: WebSocketConnection): void {
+  addTo({ _outbox: outbox, _settings: settings }: WebSocketConnection): Outbox {
     const { bytes, mayCompress } = this
     // A client masks every frame with a new key, so it can share nothing.
     if (settings.role === 'client') {
-      outbox.message(bytes, this.isBinary, mayCompress)
-      return
+      outbox.add(bytes, this.isBinary, mayCompress)
+      return outbox
     }
     const deflater = mayCompress && bytes.length >= (outbox.deflater?.threshold ?? 0) ? outbox.deflater : null
     deflater?.forget()
-    outbox.frames(this.framesFor(outbox.encoder, deflater), bytes.length)
+    outbox.addEncoded(this.framesFor(outbox.encoder, deflater), bytes.length)
+    return outbox
   }
 
   private framesFor(encoder: WebSocketEncoder, deflater: Deflater | null): Frames {

@@ -64,6 +64,13 @@ export class Closing {
     this.startDeadline()
   }
 
+  /** The user has called `close` or begun to listen for it, so a slow handler is judged anew. */
+  onInterest(): void {
+    if (!this.isImpatient || this.inbox.state !== 'waiting' || this.inbox.isEmpty) return
+    clearTimeout(this.stall)
+    this.stall = setTimeout(() => this.onSlowHandler(), PATIENCE_MS)
+  }
+
   onCloseFrame(code: number, reason: string): void {
     this.lastWord = 'close'
     this.code = code

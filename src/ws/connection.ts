@@ -187,7 +187,7 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
    */
   close(code = 1000, reason = ''): void {
     this._outbox.close(code, reason)
-    this.inbox.noteInterestInClose()
+    this.noteInterestInClose()
     this.beginClosing().request()
     process.nextTick(() => this.inbox.run())
   }
@@ -289,8 +289,13 @@ export class WebSocketConnection<S extends Duplex = Duplex> extends EventEmitter
     if (event === 'message') {
       this.hasListened = true
       this.deliverSoon()
-    } else if (event === 'close') this.inbox.noteInterestInClose()
+    } else if (event === 'close') this.noteInterestInClose()
     else warnOfEvent(event)
+  }
+
+  private noteInterestInClose(): void {
+    this.inbox.noteInterestInClose()
+    this.closing?.onInterest()
   }
 
   private deliverSoon(): void {

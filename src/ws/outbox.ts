@@ -53,6 +53,12 @@ export class Outbox {
   }
 
   message(data: WebSocketData, isBinary: boolean, mayCompress: boolean): Promise<void> {
+    this.add(data, isBinary, mayCompress)
+    return this.flush()
+  }
+
+  /** As `message`, leaving the `flush` to the caller. */
+  add(data: WebSocketData, isBinary: boolean, mayCompress: boolean): void {
     const { deflater, encoder } = this
     if (deflater === null || !mayCompress || sizeOf(data) < deflater.threshold)
       encoder.message(this.tail, data, isBinary)
@@ -62,14 +68,12 @@ export class Outbox {
       if (typeof deflated !== 'function') encoder._compressed(this.tail, deflated, isBinary)
       else this.delay(() => deflated().then((result) => this.framesOf(result, isBinary)), bytes.length)
     }
-    return this.flush()
   }
 
-  /** Sends a message of `size` bytes that has been encoded elsewhere. */
-  frames(frames: Frames, size: number): void {
+  /** Adds a message of `size` bytes that has been encoded elsewhere. `flush` sends it. */
+  addEncoded(frames: Frames, size: number): void {
     if (typeof frames === 'function') this.delay(frames, size)
     else addFrames(this.tail, frames)
-    this.flush()
   }
 
   /** Pings and pongs do not wait for compression. */

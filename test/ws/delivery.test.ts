@@ -169,7 +169,7 @@ describe("a handler that awaits 'close'", () => {
   const waits = {
     'after closing': (ws) => [ws.close(4000), once(ws, 'close')][1],
     'at once': (ws) => once(ws, 'close'),
-    'after other work': (ws) => nextTurn().then(() => once(ws, 'close')),
+    'after other work': (ws) => nextTurn().then(() => ws.readyState === ws.CLOSED || once(ws, 'close')),
     'through an older promise': (_ws, end) => end,
   }
   const cases = Object.keys(waits).flatMap((name) => [
@@ -200,6 +200,13 @@ it('answers a close frame past a slow handler, but still delivers one message at
   expect([heard, sentTo(peer), ws.readyState]).toEqual([['a'], [event(CLOSE, closeBody(4000))], ws.CLOSING])
   open()
   expect([await end, heard, ws.readyState]).toEqual([[4000, ''], WORDS, ws.CLOSED])
+})
+
+it("is not stuck on a slow handler that begins to await 'close' after the peer has left", async () => {
+  const { ws, peer, end } = await pair('server', { closeTimeout: Infinity })
+  const heard = hear(ws, (word) => word === 'a' && peer.ended.then(() => once(ws, 'close')))
+  peer.socket.end(wireFor('server', [...WORDS.map(text), close(4000)]))
+  expect([await end, heard]).toEqual([[4000, ''], WORDS])
 })
 
 it('closes past messages that nobody takes, and keeps them for a late handler', async () => {
