@@ -11,8 +11,8 @@ export type Deflated = Buffer | (() => Promise<Buffer>)
 
 /** About 2 ms of the event loop. */
 const LONGEST_AT_ONCE = 64 * 1024
-/** Loading all 32 KiB of history costs more than compressing a short message, and gains it next to nothing. */
-const SHORTEST_DICTIONARY = 8192
+/** A message is given as much history as it is long. For 4 KiB of JSON, twice that took 70% longer and saved 1%. */
+const SHORTEST_DICTIONARY = 4096
 /** A flush ends with 00 00 ff ff, which is not sent. */
 const FLUSH_MARK_SIZE = 4
 
@@ -38,7 +38,7 @@ export class Deflater {
 
   /** Compresses the next message. `bytes` are not used after it returns. */
   deflate(bytes: Uint8Array): Deflated {
-    const deflated = this.run(bytes, this.history.last(Math.max(SHORTEST_DICTIONARY, 2 * bytes.length)))
+    const deflated = this.run(bytes, this.history.last(Math.max(SHORTEST_DICTIONARY, bytes.length)))
     this.history.add(bytes)
     return deflated
   }
