@@ -1,10 +1,12 @@
+// Writing frames into a rope.
 import { randomFillSync } from 'node:crypto'
-import { isUint8Array } from 'node:util/types'
+import { checkLimit, invalidArgument, isBytes } from '../base/checks.js'
 import { Rope, RopeError, RopeReader, xorMask } from '../index.js'
-import { checkLimit, wrongArgument } from './errors.js'
+import { wrongArgument } from './errors.js'
 import {
   BINARY,
   CLOSE,
+  COMPRESSED,
   CONTINUATION,
   checkRole,
   FIN,
@@ -22,7 +24,7 @@ import {
 } from './frame.js'
 import { BETWEEN, checkBytes, checkReader, INVALID } from './utf8.js'
 
-/** What a frame carries: text, bytes (copied), or a rope or a received payload (drained). */
+/** What a frame carries: text, bytes (copied), a rope (drained), or a received payload (left unread). */
 export type WebSocketData = string | Uint8Array | RopeReader
 
 /** Settings for a {@link WebSocketEncoder}. */
@@ -101,12 +103,12 @@ export class WebSocketEncoder {
    * @throws ERR_OUT_OF_RANGE for a code outside 1000-1003, 1007-1014 and 3000-4999, or a reason past 123 bytes.
    */
   close(rope: Rope, code?: number, reason = ''): void {
-    if (typeof reason !== 'string') throw wrongArgument('reason', 'a string')
+    if (typeof reason !== 'string') throw invalidArgument('reason', 'a string', reason)
     if (code === undefined && reason === '') {
       this.writeControl(rope, CLOSE, '')
       return
     }
-    if (typeof code !== 'number') throw wrongArgument('code', 'a number')
+    if (typeof code !== 'number') throw invalidArgument('code', 'a number', code)
     if (!isCloseCode(code))
       throw new RopeError(
         'ERR_OUT_OF_RANGE',
@@ -116,6 +118,13 @@ export class WebSocketEncoder {
     if (size > LONGEST_SHORT - 2)
       throw new RopeError('ERR_OUT_OF_RANGE', `a close reason holds 123 bytes at most, not ${size}`)
     this.writeControl(rope, CLOSE, new Rope().writeUInt16BE(code).writeString(reason))
+  }
+
+  /** @internal Writes a whole message of deflated bytes. */
+  _compressed(rope: Rope, bytes: Uint8Array, isBinary: boolean): void {
+    const opcode = COMPRESSED | (isBinary ? BINARY : TEXT)
+    if (bytes.length <= this.fragmentSize) this.writeFrame(rope, FIN | opcode, bytes, bytes.length)
+    else this.writeFragments(rope, opcode, bytes, FIN)
   }
 
   private writeControl(rope: Rope, opcode: number, data: WebSocketData): void {
@@ -144,7 +153,7 @@ export class WebSocketEncoder {
     const begun = this.begun
     if (isBinary === undefined)
       return begun !== CONTINUATION ? begun : typeof data === 'string' ? TEXT : BINARY
-    if (typeof isBinary !== 'boolean') throw wrongArgument('isBinary', 'a boolean')
+    if (typeof isBinary !== 'boolean') throw invalidArgument('isBinary', 'a boolean', isBinary)
     const kind = isBinary ? BINARY : TEXT
     if (begun !== CONTINUATION && begun !== kind)
       throw wrongArgument('isBinary', 'the same for every fragment')
@@ -152,10 +161,10 @@ export class WebSocketEncoder {
   }
 
   private writeFragments(rope: Rope, opcode: number, data: WebSocketData, fin: number): void {
-    const source = data instanceof RopeReader ? data : Rope.from(data, { pool: rope.pool })
+    const source = data instanceof Rope ? data : writePayload(new Rope({ pool: rope.pool }), data)
     for (let first = opcode; source.length > 0; first = CONTINUATION) {
-      const size = Math.min(source.length, this.fragmentSize)
-      this.writeFrame(rope, size === source.length ? fin | first : first, source.readRope(size), size)
+      const part = Math.min(source.length, this.fragmentSize)
+      this.writeFrame(rope, part === source.length ? fin | first : first, source.readRope(part), part)
     }
   }
 
@@ -195,11 +204,10 @@ function shortLengthOf(size: number): number {
 
 /** The size of `data`, having checked both arguments. */
 function measure(rope: Rope, data: WebSocketData): number {
-  if (!(rope instanceof Rope)) throw wrongArgument('rope', 'a Rope')
+  if (!(rope instanceof Rope)) throw invalidArgument('rope', 'a Rope', rope)
   if (typeof data === 'string') return Buffer.byteLength(data)
-  if (data instanceof RopeReader ? data !== rope : data instanceof Uint8Array || isUint8Array(data))
-    return data.length
-  throw wrongArgument('data', 'a string, bytes, another rope or a payload')
+  if (data instanceof RopeReader ? data !== rope : isBytes(data)) return data.length
+  throw invalidArgument('data', 'a string, bytes, another rope or a payload', data)
 }
 
 function checkText(state: number, data: WebSocketData, size: number): number {
@@ -209,5 +217,11 @@ function checkText(state: number, data: WebSocketData, size: number): number {
 
 function writePayload(rope: Rope, data: WebSocketData): Rope {
   if (typeof data === 'string') return rope.writeString(data)
-  return data instanceof RopeReader ? rope.append(data) : rope.writeBytes(data)
+  if (!(data instanceof RopeReader)) return rope.writeBytes(data)
+  if (data instanceof Rope) return rope.append(data)
+  // A payload stays unread, so that it can be sent to one connection after another.
+  const position = data.readPosition
+  rope.append(data)
+  data.readPosition = position
+  return rope
 }
