@@ -97,7 +97,7 @@ const decodeOwned = {
   title: 'Decode 64 B frames from 64 KiB reads, as owned Buffers',
   unit: 'ns/frame',
   method:
-    "ropebuf takes each payload with `readView`. Like the peers' slices, that shares memory with the read.",
+    "ropebuf takes each payload with `readView`. That copies it, where the peers' slices share memory with the read.",
   contenders: mapValues({ ropebuf: ropeDecoder(owned), ...PEER_DECODERS }, smallFrames),
   targets: [{ faster: 1.5 }],
 }

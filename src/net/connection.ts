@@ -101,7 +101,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   private socketSetting: boolean | null = null
   /** The promise of the server's connection handler, until it settles. */
   private serving: PromiseLike<unknown> | null = null
-  /** Null until a server waits for a first handler; then the timer; and undefined once that has fired. */
+  /** Null until it waits for a handler after the peer's end; then the timer; and undefined once that has fired. */
   private grace: NodeJS.Timeout | null | undefined = null
   /** The socket's error, which waits behind the input. */
   private fault: Error | undefined
@@ -513,9 +513,8 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   /** No more input is coming. Tells the consumer, and the listeners, if they have had all there is. */
   private onInputOver(starved: boolean): void {
     const { delivery } = this
-    const isDone = delivery.isUnattended || (this.socketSetting === null && delivery.state === 'idle')
     if (delivery.input !== 'ended') return
-    if (!starved && !(this.input.length === 0 ? isDone : this.isInputUnwanted())) return
+    if (!starved && !(this.input.length === 0 ? this.isConsumerDone() : this.isInputUnwanted())) return
     if (this.fault === undefined && (starved || this.input.length === 0)) delivery.consumer?.end()
     // Not at once: the code after a `for await` loop may have a last word.
     if (this.writable) setImmediate(() => this.endIfDone())
@@ -523,6 +522,14 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     this.told = 'end'
     ;(this as EventEmitter).on('newListener', tellLateListener)
     tellEnd(this)
+  }
+
+  /** Whether a consumer that has had all the input, and is not asking for more, need not be waited for. */
+  private isConsumerDone(): boolean {
+    const { consumer, state, isUnattended } = this.delivery
+    if (isUnattended || (this.socketSetting === null && state === 'idle')) return true
+    // A client that calls `next` by hand may never do so again.
+    return consumer?.isBusy === false && !isAccepted(this.socket) && this.hasWaited(LATE_HANDLER_MS)
   }
 
   /** Whether a server's connection handler has finished and left nobody to read. A client could leak sockets so. */

@@ -98,6 +98,12 @@ describe.each([true, false])('with zeroCopy %s', (zeroCopy) => {
     expect([await accepted[0].outcome, accepted[0].input.toString()]).toEqual([undefined, sent])
   })
 
+  it("a client that has taken one frame by hand still sees the server's end", async () => {
+    const conn = await (await start((peer) => peer.output.append(frameOf('hi')) && peer.end())).open()
+    const closed = closeOf(conn)
+    expect([String((await conn.frames(framing).next()).value), await closed]).toEqual(['hi', undefined])
+  })
+
   it('a subscriber that is far behind is still heard', async () => {
     const heard = []
     const { dial, accepted } = await start((conn) =>

@@ -16,6 +16,7 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { publint } from 'publint'
+import { transformSync } from 'rolldown/utils'
 import { afterAll, beforeAll, expect, it } from 'vitest'
 import { localhostCertificate, ROOT } from '../support/common.js'
 
@@ -115,7 +116,12 @@ it.each([
     '--types',
     'node',
   ]
-  await run(process.execPath, [tsc, ...flags, 'main.ts'], folder)
+  // One of the two also checks all the declarations.
+  await run(
+    process.execPath,
+    [tsc, ...flags, '--skipLibCheck', `${resolution === 'node10'}`, 'main.ts'],
+    folder,
+  )
   expect(await run(process.execPath, ['main.js'], folder)).toBe('typed 6\n')
 })
 
@@ -180,10 +186,11 @@ const programs = [...blocksOf('README.md'), blocksOf('docs/tutorial.md')[1], ...
 
 it.each(programs)('runs $file, which prints what its comments say', async ({ file, code }) => {
   const expected = [...code.matchAll(/console\.log\(.*\/\/ (.*)/g)].map(([, text]) => `${text}\n`).join('')
-  writeFileSync(join(user, file), code)
+  // Stripped here, since starting tsx for each would take longer than the programs do.
+  writeFileSync(join(user, `${file}.js`), transformSync(file, code).code)
   if (code.includes('key.pem'))
     for (const [name, pem] of Object.entries(localhostCertificate()))
       writeFileSync(join(user, `${name}.pem`), pem)
   expect(expected).not.toBe('')
-  expect(await run(process.execPath, [...TSX, file])).toBe(expected)
+  expect(await run(process.execPath, [`${file}.js`])).toBe(expected)
 })

@@ -2,7 +2,7 @@
 import { badValue } from './errors.js'
 
 /**
- * Types that programs also know as `TYPEn` with any `bytes`, as version 0.1.0 gave them. So data that does not
+ * Types that programs also know as `TYPEn` with any `bytes`. So data that does not
  * fit their fields is kept as bytes rather than refused, and whoever asks for them by number gets bytes.
  */
 // biome-ignore format: a table

@@ -5,6 +5,8 @@ import { type Link, NO_LINK } from './link.js'
 /** A string that is cut from the text keeps all of it alive. */
 const TEXT_SIZE = 1536
 const LONGEST_CUT = 256
+/** These are built faster than they are cut, and say nothing of the bytes around them. */
+const LONGEST_BUILT = 3
 /** Strings further apart than this would not pay for the bytes between them. */
 const WIDEST_GAP = 256
 
@@ -37,6 +39,7 @@ export class TextCache {
     const { bytes } = link
     if (end - start > LONGEST_CUT || !(latin1 || asciiEnd(link.view, start, end) === end))
       return decodeText(bytes, start, end, latin1 ? 'latin1' : 'utf8')
+    if (end - start <= LONGEST_BUILT) return decodeLatin1(bytes, start, end)
     // A first string says nothing of what follows it; a second one close behind does.
     const inRun = link === this.link && start >= this.start && start - this.end <= WIDEST_GAP
     this.link = link
