@@ -49,6 +49,7 @@ export function describeRow({ row, ours, others, fastestPeer, ratio, verdicts })
     `${row.title} (${row.unit})`,
     ...[ours, ...others].map((entry) => `  ${entry.name.padEnd(34)} ${withSpread(entry)}`),
     ...(fastestPeer ? [`  ${figure(ratio)}x ${fastestPeer.name}`] : []),
+    ...(row.method ? [`  (${row.method})`] : []),
     ...verdicts.map(({ text, met }) => `  ${met ? 'met   ' : 'MISSED'} ${text}`),
   ].join('\n')
 }

@@ -121,3 +121,21 @@ it.each([true, false])(
     expect((await replies).equals(Buffer.concat([burst, last]))).toBe(true)
   },
 )
+
+it.each([
+  ['readRope', (frame) => frame.readRope()],
+  ['slice', (frame) => frame.slice()],
+  ['append', (frame) => new Rope().append(frame)],
+])('a frame that is kept with %s outlasts the reads of other connections', async (_name, keep) => {
+  const kept = []
+  const { dial } = await serve('TCP', { pool: poisonedPool() }, (conn) =>
+    conn.onFrames(framing, (frame) => kept.push(keep(frame))),
+  )
+  const sockets = [await dial(), await dial()]
+  const payloads = [20, 5000, 40_000, 5000, 20, 50_000].map((size, i) => NOISE.subarray(i, i + size))
+  for (const [i, payload] of payloads.entries()) {
+    sockets[i % 2].write(frameOf(payload))
+    await until(() => expect(kept).toHaveLength(i + 1))
+  }
+  expect(kept.map((rope, i) => rope.equals(payloads[i]))).toEqual(payloads.map(() => true))
+})

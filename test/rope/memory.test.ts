@@ -130,3 +130,18 @@ it('writers, reservations and groups of writes follow their bytes across prepend
   ).toBe('ERR_OUT_OF_RANGE')
   expect(rope.rewind().toString()).toBe('Ab+..cdEfg')
 })
+
+it('text that was cached is not used for a frame that has been pulled into one chunk', () => {
+  const pool = new ChunkPool({ chunkSize: 64, maxIdleBytes: 0 })
+  const rope = Rope.wrap(Buffer.from('..\x14abcdefghijklmnop'), { pool }).slice(2).writeString('qrst\x09')
+  expect([
+    rope.peekString(4, 'utf8', 1),
+    rope.peekString(4, 'utf8', 1 + 4),
+    rope.peekString(4, 'utf8', 9),
+  ]).toEqual(['abcd', 'efgh', 'ijkl'])
+  const seen = []
+  lengthPrefixed({ width: 1 })
+    .decoder()
+    .decode(rope, (frame) => seen.push(frame.skip(8).readString(4)))
+  expect(seen).toEqual(['ijkl'])
+})
