@@ -17,14 +17,30 @@ export const CHART_ROWS = {
 export const TOPICS = [
   {
     title: 'Parsing protocols',
-    ids: ['protocol-postgres', 'protocol-postgres-cold', 'protocol-mqtt', 'protocol-redis-strings', 'protocol-redis-buffers', 'import'],
+    ids: [
+      'protocol-postgres',
+      'protocol-postgres-cold',
+      'protocol-mqtt',
+      'protocol-redis-strings',
+      'protocol-redis-buffers',
+      'import',
+    ],
     notes: `
 Every field is decoded, from 64 KiB reads. The lead comes from short strings, which are cut from one longer decoded string.
 A Buffer to keep is a copy, where the peers give a slice of the read. Redis is parsed by \`examples/redis\`.`,
   },
   {
     title: 'Frames and fields',
-    ids: ['decode-in-place', 'decode-in-place-mixed', 'decode-owned', 'decode-large', 'encode-small', 'encode-small-mixed', 'call-encode-writer', 'call-bookmark'],
+    ids: [
+      'decode-in-place',
+      'decode-in-place-mixed',
+      'decode-owned',
+      'decode-large',
+      'encode-small',
+      'encode-small-mixed',
+      'call-encode-writer',
+      'call-bookmark',
+    ],
     notes: `
 The decoding rows read one number from each frame, so they show the cost of framing alone. For a large frame, one copy of each byte is
 nearly all the work, for every contender. "Mixed use" is measured after the process has used every part of ropebuf, so that V8 inlines
@@ -33,7 +49,17 @@ by hand that never meets a boundary.`,
   },
   {
     title: 'Sockets',
-    ids: ['tcp-receive-64b', 'tcp-receive-cold', 'tcp-receive-16kib', 'tcp-send-64b', 'tcp-send-16kib', 'tcp-proxy', 'tcp-busy', 'tcp-latency-median', 'tcp-idle'],
+    ids: [
+      'tcp-receive-64b',
+      'tcp-receive-cold',
+      'tcp-receive-16kib',
+      'tcp-send-64b',
+      'tcp-send-16kib',
+      'tcp-proxy',
+      'tcp-busy',
+      'tcp-latency-median',
+      'tcp-idle',
+    ],
     notes: `
 Receiving is measured after three seconds of traffic, but for the new process. Part of its lead comes from reads of 256 KiB, where Node's
 are 64 KiB. With large frames, or one request in each read, the kernel takes most of the time and the contenders draw together.
@@ -41,20 +67,41 @@ are 64 KiB. With large frames, or one request in each read, the kernel takes mos
   },
   {
     title: 'Streams and files',
-    ids: ['lines-transform', 'stream-frames', 'stream-frames-1k', 'records-write', 'records-read', 'records-batches'],
+    ids: [
+      'lines-transform',
+      'stream-frames',
+      'stream-frames-1k',
+      'records-write',
+      'records-read',
+      'records-batches',
+    ],
     notes: `
 The records' peers write and check the same format by hand. \`writeRecord\` makes a promise for each record, and a write stream does not.`,
   },
   {
     title: 'The log',
-    ids: ['log-writers', 'log-batches', 'log-replay', 'log-replay-batches', 'log-followers-busy', 'log-memory'],
+    ids: [
+      'log-writers',
+      'log-batches',
+      'log-replay',
+      'log-replay-batches',
+      'log-followers-busy',
+      'log-memory',
+    ],
     notes: `
 Each writer awaits its append before the next, and classic-level puts with \`sync: true\`. A replay reads a reopened store from the page
 cache, and ropebuf checks every CRC. The followers are in the writer's process, so their deliveries share its thread.`,
   },
   {
     title: 'WebSocket',
-    ids: ['ws-parse-1kib', 'ws-echo-64b', 'ws-echo-64b-crowd', 'ws-broadcast-1kib', 'ws-echo-compressed', 'ws-idle'],
+    ids: [
+      'ws-parse-1kib',
+      'ws-echo-64b',
+      'ws-echo-64b-crowd',
+      'ws-broadcast-1kib',
+      'ws-echo-compressed',
+      'ws-idle',
+    ],
     notes: `
 ws has its bufferutil addon. It makes a system call for each message, so it also runs with its socket corked for each read.
 With one message for each system call, ropebuf and ws are about level, and the native uWebSockets.js is ahead of both.`,
