@@ -90,6 +90,10 @@ export class Follower implements Batches {
     this.tail = undefined
   }
 
+  private isLooking(): boolean {
+    return !this.stopped && !this.ending.signal?.aborted
+  }
+
   private isEnding(): boolean {
     const { deadline } = this.ending
     return this.source.ended || (deadline !== Infinity && this.directory.platform.now() >= deadline)
@@ -110,7 +114,7 @@ export class Follower implements Batches {
     cursor.release()
     const { offset } = cursor
     cursor.skipTo(offset, cursor.anchor)
-    while (!this.stopped && !this.ending.signal?.aborted) {
+    while (this.isLooking()) {
       const tail = this.isEnding() ? undefined : await this.findTail()
       if (this.isEnding()) return void (await this.returnToFiles())
       if (tail === undefined || tail.retired) continue
@@ -120,9 +124,12 @@ export class Follower implements Batches {
         return
       }
       this.tail = tail
-      this.index = tail.join(offset)
-      if (offset <= tail.nextOffset) return
-      await this.waitFor(tail)
+      tail.join()
+      // It stays a member while it waits, or two followers could retire and remake the tail in turn for ever.
+      while (offset > tail.nextOffset && !tail.retired && this.isLooking() && !this.isEnding())
+        await this.waitFor(tail)
+      this.index = tail.indexOf(offset)
+      if (offset >= tail.firstOffset && offset <= tail.nextOffset) return
       this.release()
       if (tail.retired) return void (await this.returnToFiles())
     }

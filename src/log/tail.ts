@@ -91,9 +91,12 @@ export class Tail {
     return index < this.firstIndex ? undefined : this.batches[index - this.firstIndex]
   }
 
-  /** Adds a member. Returns the number of the batch that holds `offset`, or of the next to come. */
-  join(offset: number): number {
+  join(): void {
     this.members++
+  }
+
+  /** The number of the batch that holds `offset`, or of the next to come. */
+  indexOf(offset: number): number {
     return this.firstIndex + 1 + this.batches.findLastIndex(({ anchor }) => offsetAfter(anchor) <= offset)
   }
 

@@ -97,6 +97,8 @@ test('followers that start anywhere, at any time and at any pace, each get every
     },
   )
   await fc.assert(property, { numRuns: runs(60) })
+  // Under this seed, two followers wait past what is durable, and the tail then reaches exactly their offset.
+  await fc.assert(property, { seed: 1_210_816_059, numRuns: 30 })
 })
 
 test('a follower that starts past what is durable holds up none that start before it', async () => {
