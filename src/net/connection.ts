@@ -646,10 +646,10 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     this.told = 'close'
     this.error ??= this.fault
     if (starved || this.stage !== 'open' || this.input.length === 0) {
-      const isCut = this.error !== undefined || this.stage === 'destroyed'
-      if (isCut) this.input.clear()
-      if (isCut || this.delivery.input === 'broken') consumer?.close(this.error)
-      else consumer?.end()
+      if (this.error !== undefined || this.stage === 'destroyed' || this.delivery.input === 'broken') {
+        this.input.clear()
+        consumer?.close(this.error)
+      } else consumer?.end()
     }
     if (isFirst && this.sender.droppedOutput) this.error ??= closedError('output was written after the end')
     if (this.error !== undefined) this.report(this.error, false)

@@ -139,3 +139,11 @@ it.each([
   }
   expect(kept.map((rope, i) => rope.equals(payloads[i]))).toEqual(payloads.map(() => true))
 })
+
+it('a socket that its user closes in mid-frame leaves no chunk in use', async () => {
+  const pool = poisonedPool()
+  const conn = await (await serve('TCP', {}, (peer) => peer.output.writeUInt32BE(9))).open({ pool })
+  await until(() => expect(conn.onFrames(framing, expect.unreachable).input.length).toBe(4))
+  conn.socket.destroy()
+  expect([await closeOf(conn), pool.stats.inUse]).toEqual([undefined, 0])
+})
