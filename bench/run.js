@@ -95,6 +95,10 @@ async function measure(row, heading) {
   return summarize(row, samples)
 }
 
+const isWhole = filters.length === 0 && !flags.dry && !flags.list
+const command = ['npm run bench', ...(process.argv.length > 2 ? ['--', ...process.argv.slice(2)] : [])].join(
+  ' ',
+)
 const results = []
 for (const [index, row] of rows.entries()) {
   const heading = `[${index + 1}/${rows.length}] ${row.id}`
@@ -103,12 +107,7 @@ for (const [index, row] of rows.entries()) {
   else {
     results.push(await measure(row, heading))
     console.log(`${heading}: ${describeRow(results.at(-1))}`)
+    if (isWhole) saveResults(results, command)
   }
 }
-if (filters.length === 0 && !flags.dry && !flags.list) {
-  saveResults(
-    results,
-    ['npm run bench', ...(process.argv.length > 2 ? ['--', ...process.argv.slice(2)] : [])].join(' '),
-  )
-  writeReport()
-}
+if (isWhole) writeReport()
