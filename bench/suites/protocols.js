@@ -1,4 +1,5 @@
 // Whole protocols: every field is decoded, from 64 KiB reads. Each parser is `async (onMessage) => push`.
+import { execFileSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { fileURLToPath } from 'node:url'
 import { timePerItem } from '../support/timing.js'
@@ -115,10 +116,14 @@ function contendersOf(parsers, makeStream, { describe = asText, time = timePerIt
   return Object.fromEntries(Object.entries(parsers).map(([name, makeParser]) => [name, measure(makeParser)]))
 }
 
+/** In processes of their own, since this one has loaded much of Node already. */
 const timeImport = (name) => async () => {
-  const start = performance.now()
-  const loaded = await import(name)
-  return { value: performance.now() - start, check: Object.keys(loaded).length > 0 }
+  const script = `const start = performance.now()
+    const { length } = Object.keys(await import('${name}'))
+    console.log(length > 0 ? performance.now() - start : NaN)`
+  const options = { cwd: fileURLToPath(new URL('.', import.meta.url)) }
+  const once = () => Number(execFileSync(process.execPath, ['--input-type=module', '-e', script], options))
+  return { value: Math.min(...Array.from({ length: 8 }, once)), check: 'loaded' }
 }
 
 export const rows = [

@@ -23,7 +23,6 @@ export const TOPICS = [
       'protocol-mqtt',
       'protocol-redis-strings',
       'protocol-redis-buffers',
-      'import',
     ],
     notes: `
 Every field is decoded, from 64 KiB reads. The lead comes from short strings, which are cut from one longer decoded string.
@@ -108,7 +107,7 @@ With one message for each system call, ropebuf and ws are about level, and the n
   },
   {
     title: 'DNS',
-    ids: ['dns-message-decode', 'dns-zone-print', 'dns-zone-parse'],
+    ids: ['dns-message-decode', 'dns-zone-print'],
     notes: `
 A response has five MX records with compressed names. The zone mixes seven types, and both programs print the same bytes.`,
   },

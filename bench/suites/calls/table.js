@@ -41,7 +41,7 @@ export const EVERYDAY = {
     ],
   ],
   'encode-writer': [
-    'The same by framing.encode with a writer',
+    'Encode a u32 and an f64 with a backfilled length',
     1,
     [
       null,
@@ -50,7 +50,7 @@ export const EVERYDAY = {
     ],
   ],
   'encode-varint': [
-    'The same with a varint length',
+    'Encode a u32 and an f64 with a varint length',
     0.5,
     [
       null,
