@@ -3,7 +3,7 @@
 /** Whole jobs for the README's chart: ten at most, with the worst loss among them. */
 export const CHART_ROWS = {
   'protocol-postgres': 'Parse PostgreSQL rows',
-  'protocol-postgres-cold': 'The same in a new process',
+  'protocol-postgres-cold': 'Parse PostgreSQL rows in a new process',
   'protocol-mqtt': 'Parse MQTT packets',
   'protocol-redis-buffers': 'Parse Redis replies into Buffers',
   'tcp-receive-cold': 'Receive 1 KiB frames in a new process',
