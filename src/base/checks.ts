@@ -103,12 +103,6 @@ export function checkOptions<T extends object>(options: T, name = 'options'): T 
   return options
 }
 
-/** For settings where a misspelt one would do harm in silence. */
-export function checkKeys(name: string, options: object, keys: readonly string[]): void {
-  for (const key of Object.keys(checkOptions(options, name)))
-    if (!keys.includes(key)) throw invalidArgument(`a key of ${name}`, `one of ${keys.join(', ')}`, key)
-}
-
 const warned = new Set<string>()
 
 /** For an option that has no effect, where refusing it would break programs that work. Each is named once. */

@@ -78,9 +78,8 @@ function shortCut<T>(scan: RecordScan<T>, generator: AsyncGenerator<T, undefined
   }
 }
 
-function recordsOf<T>(Scan: ScanClass<T>, file: Path | FileHandle, options: RecordOptions): Records<T> {
-  if (!isPath(file)) checkHandle(file)
-  const progress = new Progress(options, isPath(file))
+/** The part of `progress` that users see. */
+function positionOf(progress: Progress): { position: number } {
   return {
     get position() {
       return progress.position
@@ -88,23 +87,24 @@ function recordsOf<T>(Scan: ScanClass<T>, file: Path | FileHandle, options: Reco
     set position(position) {
       progress.position = position
     },
+  }
+}
+
+function recordsOf<T>(Scan: ScanClass<T>, file: Path | FileHandle, options: RecordOptions): Records<T> {
+  if (!isPath(file)) checkHandle(file)
+  const progress = new Progress(options, isPath(file))
+  return Object.assign(positionOf(progress), {
     [Symbol.asyncIterator]() {
       const scan = new Scan(progress)
       return shortCut(scan, scanFile(scan, file))
     },
-  }
+  })
 }
 
 function syncRecordsOf<T>(Scan: ScanClass<T>, file: Path | number, options: RecordOptions): SyncRecords<T> {
   if (!isPath(file)) checkDescriptor(file)
   const progress = new Progress(options, isPath(file))
-  return {
-    get position() {
-      return progress.position
-    },
-    set position(position) {
-      progress.position = position
-    },
+  return Object.assign(positionOf(progress), {
     *[Symbol.iterator]() {
       const scan = new Scan(progress)
       const fd = isPath(file) ? openSync(file, 'r') : file
@@ -118,7 +118,7 @@ function syncRecordsOf<T>(Scan: ScanClass<T>, file: Path | number, options: Reco
         if (isPath(file)) closeSync(fd)
       }
     },
-  }
+  })
 }
 
 /**
