@@ -88,8 +88,8 @@ export function checkBytes(name: string, value: Uint8Array): void {
 }
 
 export function isBytes(value: unknown): value is Uint8Array {
-  // The second test is slower, but also knows arrays from other realms, as test runners make.
-  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && isUint8Array(value))
+  // The last test is slower, but also knows arrays from other realms, as test runners make.
+  return ArrayBuffer.isView(value) && (value instanceof Uint8Array || isUint8Array(value))
 }
 
 export function checkFunction(name: string, value: unknown): void {

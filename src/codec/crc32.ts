@@ -1,7 +1,16 @@
 // The IEEE CRC-32 of bytes and of ropes.
 import { checkInteger, invalidArgument, isBytes, isSmallCount } from '../base/checks.js'
 import { type Rope, RopeReader } from '../rope/index.js'
-import { runEnd, runStart, runView, visitPieces, visitWritten } from '../rope/internal.js'
+import {
+  runEnd,
+  runStart,
+  runView,
+  visitPieces,
+  visitWritten,
+  writtenRunEnd,
+  writtenRunStart,
+  writtenRunView,
+} from '../rope/internal.js'
 import { bufferOver } from '../rope/values/bytes.js'
 
 // zlib costs about 190 ns a call and then runs at 4 GB/s; the tables run at 1.2 GB/s from the first byte.
@@ -10,6 +19,8 @@ const LONGEST_NATIVE = 2 ** 30
 
 /** Eight tables of 256: the effect of a byte that is followed by 0 to 7 more (slicing-by-8). */
 const TABLES = new Int32Array(8 * 256)
+/** Where the tables start for a word that is followed by another. */
+const FOUR_MORE = 4 * 256
 // Both wait for their first use, which keeps them out of the time to load the package.
 let zlib: typeof import('node:zlib') | undefined
 
@@ -26,8 +37,11 @@ export function crc32InView(view: DataView, start: number, end: number, seed: nu
   if (end - start >= SHORTEST_NATIVE) return nativeCrc32(view, start, end, seed)
   if (TABLES[1] === 0) fillTables()
   let crc = ~seed
-  let at = start
-  for (; at + 8 <= end; at += 8) crc = step(crc ^ view.getInt32(at, true), view.getInt32(at + 4, true))
+  let at = start | 0
+  // The second word first: it does not wait for the checksum so far.
+  for (const last = (end - 8) | 0; at <= last; at = (at + 8) | 0)
+    crc = effectOf(view.getInt32((at + 4) | 0, true), 0) ^ effectOf(crc ^ view.getInt32(at, true), FOUR_MORE)
+  for (; at + 4 <= end; at += 4) crc = effectOf(crc ^ view.getInt32(at, true), 0)
   for (; at < end; at++) crc = (crc >>> 8) ^ TABLES[(crc ^ view.getUint8(at)) & 0xff]
   return ~crc >>> 0
 }
@@ -38,7 +52,8 @@ function crc32InBytes(bytes: Uint8Array, start: number, end: number, seed: numbe
   if (TABLES[1] === 0) fillTables()
   let crc = ~seed
   let at = start
-  for (; at + 8 <= end; at += 8) crc = step(crc ^ wordAt(bytes, at), wordAt(bytes, at + 4))
+  for (; at + 8 <= end; at += 8)
+    crc = effectOf(wordAt(bytes, at + 4), 0) ^ effectOf(crc ^ wordAt(bytes, at), FOUR_MORE)
   for (; at < end; at++) crc = (crc >>> 8) ^ TABLES[(crc ^ bytes[at]) & 0xff]
   return ~crc >>> 0
 }
@@ -47,17 +62,10 @@ function wordAt(bytes: Uint8Array, at: number): number {
   return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)
 }
 
-function step(low: number, high: number): number {
-  return (
-    TABLES[0x700 + (low & 0xff)] ^
-    TABLES[0x600 + ((low >>> 8) & 0xff)] ^
-    TABLES[0x500 + ((low >>> 16) & 0xff)] ^
-    TABLES[0x400 + (low >>> 24)] ^
-    TABLES[0x300 + (high & 0xff)] ^
-    TABLES[0x200 + ((high >>> 8) & 0xff)] ^
-    TABLES[0x100 + ((high >>> 16) & 0xff)] ^
-    TABLES[high >>> 24]
-  )
+/** What four bytes add to the checksum, by the four tables from index `first` on. */
+function effectOf(word: number, first: number): number {
+  const early = TABLES[first + 0x300 + (word & 0xff)] ^ TABLES[first + 0x200 + ((word >>> 8) & 0xff)]
+  return early ^ (TABLES[first + 0x100 + ((word >>> 16) & 0xff)] ^ TABLES[first + (word >>> 24)])
 }
 
 function nativeCrc32(memory: ArrayBufferView, start: number, end: number, seed: number): number {
@@ -75,6 +83,9 @@ function nativeCrc32(memory: ArrayBufferView, start: number, end: number, seed: 
 
 /** The checksum of the last `count` bytes written to `rope`. */
 export function crc32OfWritten(rope: Rope, count: number): number {
+  const start = writtenRunEnd(rope) - count
+  if (start >= writtenRunStart(rope))
+    return crc32InView(writtenRunView(rope), start | 0, (start + count) | 0, 0)
   let crc = 0
   visitWritten(rope, count, ({ view }, start, end) => {
     crc = crc32InView(view, start, end, crc)

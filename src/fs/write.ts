@@ -22,6 +22,7 @@ class Transfer {
   readonly source: Rope
   /** The number of bytes that it takes from the rope. */
   readonly size: number
+  readonly isWhole: boolean
   readonly position: number | null
   /** The bytes on either side of the payload. */
   readonly margin: number
@@ -34,8 +35,9 @@ class Transfer {
     checkRope(source)
     this.source = source
     this.position = position === undefined ? null : checkCount('position', position)
-    this.size =
-      maxLength == null ? source.length : Math.min(source.length, checkLimit('maxLength', maxLength))
+    const { length } = source
+    this.size = maxLength == null ? length : Math.min(length, checkLimit('maxLength', maxLength))
+    this.isWhole = this.size === length
     this.margin = asRecord ? FIELD_SIZE : 0
     if (asRecord) checkPayloadLength(this.size, maxLength === undefined ? DEFAULT_MAX_LENGTH : 0xffffffff)
   }
@@ -45,14 +47,15 @@ const RECORDS = checksummed({ maxLength: Infinity })
 
 /** Calls that share one vectored write. Their bytes leave their ropes at once, and go back if the write fails. */
 class Batch {
-  readonly transfers: Transfer[] = []
+  readonly transfers: Transfer[]
   /** Only this class can reach it, so its chunks stay out of the pool. */
   private readonly bytes: Rope
   private readonly position: number | null
 
-  constructor({ source, position }: Transfer) {
-    this.bytes = new Rope({ pool: source.pool, retain: true })
-    this.position = position
+  constructor(first: Transfer) {
+    this.bytes = new Rope({ pool: first.source.pool, retain: true })
+    this.position = first.position
+    this.transfers = [this.take(first)]
   }
 
   isFollowedBy({ position }: Transfer): boolean {
@@ -60,12 +63,7 @@ class Batch {
   }
 
   add(transfer: Transfer): void {
-    const { source, size } = transfer
-    const payload = size === source.length ? source : source.readRope(size)
-    if (transfer.margin > 0) RECORDS.encode(this.bytes, payload)
-    else this.bytes.append(payload)
-    transfer.end = this.bytes.writePosition
-    this.transfers.push(transfer)
+    this.transfers.push(this.take(transfer))
   }
 
   *steps(): Steps<void> {
@@ -96,6 +94,15 @@ class Batch {
     bytes.clear()
     return complete
   }
+
+  private take(transfer: Transfer): Transfer {
+    const { source } = transfer
+    const payload = transfer.isWhole ? source : source.readRope(transfer.size)
+    if (transfer.margin > 0) RECORDS.encode(this.bytes, payload)
+    else this.bytes.append(payload)
+    transfer.end = this.bytes.writePosition
+    return transfer
+  }
 }
 
 // Writes to one file take turns, or a short write would let another record into the middle of this one.
@@ -110,7 +117,7 @@ function enqueue(handle: FileHandle, rope: Rope, options: WriteOptions, asRecord
     transfer.reject = reject
     const queue = queues.get(handle) ?? []
     if (queue.length < 2 || !queue[queue.length - 1].isFollowedBy(transfer)) queue.push(new Batch(transfer))
-    queue[queue.length - 1].add(transfer)
+    else queue[queue.length - 1].add(transfer)
     // The first starts at once, so that `close` waits for it.
     if (queue.length === 1) void writeAll(handle, queue)
   })
@@ -138,7 +145,6 @@ async function writeAll(handle: FileHandle, queue: Batch[]): Promise<void> {
 
 function writeNow(fd: number, transfer: Transfer): number {
   const batch = new Batch(transfer)
-  batch.add(transfer)
   try {
     runStepsSync(fd, batch.steps())
   } catch (error) {

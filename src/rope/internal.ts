@@ -16,7 +16,7 @@
 import { invalidArgument } from '../base/checks.js'
 import type { Chunk } from './memory/chunk.js'
 import { allotAlone } from './memory/kept.js'
-import { addPiece, eachLasting, pullTogether } from './memory/sharing.js'
+import { addPieces, eachLasting, pullTogether } from './memory/sharing.js'
 import { insertAtCursor } from './prepend.js'
 import type { FrameReader } from './read/frame-reader.js'
 import { RopeReader } from './read/reader.js'
@@ -81,6 +81,11 @@ export function editRun(rope: Rope, count: number): boolean {
   rope._chain.revise()
   return true
 }
+
+// The same for the last bytes written, as far as they lie in the memory that is being written to. It may be none.
+export const writtenRunView = ({ _tail: tail }: Rope): DataView => tail.writeView
+export const writtenRunStart = ({ _tail: tail }: Rope): number => (tail.stop < 0 ? tail.end + 1 : tail.start)
+export const writtenRunEnd = ({ _tail: tail }: Rope): number => tail.end
 
 // Frames. A loan is the reader that is passed to frame callbacks. While it is out, no byte of the rope moves.
 
@@ -211,9 +216,7 @@ export function rest(rope: Rope): void {
 
 /** Drains `bytes` into `rope`, even past its `maxLength`, since they would be lost otherwise. */
 export function appendPastLimit(rope: Rope, bytes: Rope): void {
-  bytes._chain.each(cursorMark(bytes), bytes.length, bytes._link, (chunk, start, end) =>
-    addPiece(rope._chain, chunk, start, end, false),
-  )
+  addPieces(rope._chain, bytes._chain, cursorMark(bytes), bytes.length, bytes._link, false)
   bytes.clear()
 }
 

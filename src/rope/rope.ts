@@ -17,10 +17,10 @@ import {
 import { RopeError } from '../base/errors.js'
 import { followInsertions, Insertion } from './memory/anchor.js'
 import { Chain } from './memory/chain.js'
-import { type Link, NO_LINK } from './memory/link.js'
+import { type Link, NO_LINK, NO_VIEW } from './memory/link.js'
 import { ChunkPool } from './memory/pool.js'
 import type { PositionTree } from './memory/position-tree.js'
-import { addPiece, linkBytes, shareInto, shortestLinked, unshare } from './memory/sharing.js'
+import { addPieces, linkBytes, shareInto, shortestLinked, unshare } from './memory/sharing.js'
 import { insertAtCursor } from './prepend.js'
 import { FrameReader } from './read/frame-reader.js'
 import { RopeReader } from './read/reader.js'
@@ -208,10 +208,13 @@ export class Rope extends RopeReader {
       source._at += count | 0
       return this
     }
-    const aliased = source._keepsBytes() || source._isLent()
-    source._chain.each(source._require(0), count, source._link, (chunk, start, end) =>
-      addPiece(chain, chunk, start, end, aliased),
-    )
+    const position = source._base + source._at
+    const link = source._chain.locate(position, source._link)
+    const start = link.indexOf(position)
+    if (count <= LONGEST_WORD_COPY && start + count <= link.end && tail.end + count <= tail.stop) {
+      copyWords(tail.writeView, tail.end, link.view, start, count | 0)
+      tail.end += count | 0
+    } else addPieces(chain, source._chain, position, count, link, source._keepsBytes() || source._isLent())
     source.skip(count)
     return this
   }
@@ -432,6 +435,24 @@ export class Rope extends RopeReader {
 
   /** @internal */
   _moveTo(position: number, near: Link = this._link): void {
+    const { head, tail } = this._chain
+    const drains = head !== null && head === tail && position === head.base + head.end
+    if (drains && this._loans === 0 && !this._keepsBytes()) this._drain(head, position)
+    else this._moveAnywhere(position, near)
+  }
+
+  /** @internal `_moveTo` the end of the only link, as at the end of most requests and replies. */
+  _drain(link: Link, end: number): void {
+    this._chain.dropLast(link)
+    this._tail = NO_LINK
+    this._link = NO_LINK
+    this._view = NO_VIEW
+    this._base = end
+    this._at = 0
+    this._stop = -1
+  }
+
+  private _moveAnywhere(position: number, near: Link): void {
     const chain = this._chain
     if (position < this._base + this._at) this._lengthen()
     if (this._attempts + this._loans === 0) chain.dropBefore(this._earliest(position))
@@ -532,7 +553,8 @@ export class Rope extends RopeReader {
   /** Opens the fast path on the link that has just been written to. */
   private _openTail(): void {
     const tail = this._chain.tail ?? NO_LINK
-    tail.openUpTo(Math.min(tail.chunk.end, tail.end + this._allowance()))
+    const { end } = tail.chunk
+    tail.openUpTo(this.maxLength === Infinity ? end : Math.min(end, tail.end + this._allowance()))
     this._tail = tail
   }
 
@@ -541,8 +563,9 @@ export class Rope extends RopeReader {
     if (!(source instanceof RopeReader)) throw invalidArgument('source', 'bytes, a rope or a frame', source)
     if (source === this)
       throw new RopeError('ERR_INVALID_ARGUMENT', 'a rope cannot be added to itself: use slice()')
-    this._checkRoom(source.length)
-    return source.length
+    const count = source.length
+    this._checkRoom(count)
+    return count
   }
 }
 

@@ -93,6 +93,7 @@ export class Chain extends LinkList {
 
   /** The tail, with free space behind it. The caller adds at least one of `expected` bytes. */
   grow(expected: number): Link {
+    if (this.open === NO_CHUNK && this.tail === null && this.spares === null) return this.begin(expected)
     if (this.freeAt === this.open.end) this.openChunk(expected)
     this.growing ??= this.insert(
       new Link(this.open.retain(), this.sealedAt, this.sealedAt, this.end),
@@ -136,9 +137,10 @@ export class Chain extends LinkList {
 
   /** Adds `chunk.bytes[start..end)` with no copy, taking over one count of the chunk. */
   link(chunk: Chunk, start: number, end: number): void {
-    this.seal()
     const tail = this.tail
-    if (tail?.chunk === chunk && tail.end === start) {
+    this.seal()
+    if (tail === null) this.insertOnly(new Link(chunk, start, end, this.emptyAt))
+    else if (tail.chunk === chunk && tail.end === start) {
       tail.end = end
       chunk.release()
     } else this.insert(new Link(chunk, start, end, this.end), tail)
@@ -218,15 +220,23 @@ export class Chain extends LinkList {
   /** Lets go of every link that ends at or before `position`. */
   dropBefore(position: number): void {
     for (let head = this.head; head !== null && head.base + head.end <= position; head = this.head) {
-      if (head === this.tail) {
-        this.emptyAt = this.end
-        this.taken = 0
-        this.releaseRoom()
-        this.seal()
-        this.keeper?.rest()
-      }
-      this.remove(head)
+      if (head === this.tail) this.dropLast(head)
+      else this.remove(head)
     }
+  }
+
+  /** Lets go of the only link, and of the free space unless that is on loan. */
+  dropLast(link: Link): void {
+    this.emptyAt = link.base + link.end
+    this.taken = 0
+    if (this.lentSize > 0 || this.spares !== null) {
+      this.releaseRoom()
+      this.seal()
+    } else if (this.open !== NO_CHUNK) this.close()
+    if (this.keeper !== null) this.keeper.rest()
+    if (link === this.textCache?.link) this.textCache.forget()
+    this.gathered = NO_CHUNK
+    this.removeOnly(link)
   }
 
   /** Removes everything from `position` on. */
@@ -249,6 +259,17 @@ export class Chain extends LinkList {
     if (link.chunk === this.gathered) this.gathered = NO_CHUNK
     if (link === this.textCache?.link) this.textCache.forget()
     super.remove(link)
+  }
+
+  /** `grow` for a chain that holds nothing, as it does before each reply of a server. */
+  private begin(expected: number): Link {
+    const chunk = this.pool._acquire(this.taken + expected)
+    const link = new Link(chunk.retain(), chunk.start, chunk.start, this.emptyAt)
+    this.taken = Math.min(this.taken + chunk.end - chunk.start, this.pool.chunkSize)
+    this.open = chunk
+    this.growing = link
+    this.insertOnly(link)
+    return link
   }
 
   private openChunk(expected: number, bulk = false): void {

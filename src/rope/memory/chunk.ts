@@ -79,8 +79,7 @@ export class Chunk {
   }
 
   get block(): Block {
-    this.madeBlock ??= new Block(this.bytes)
-    return this.madeBlock
+    return this.madeBlock !== null ? this.madeBlock : this.makeBlock()
   }
 
   get view(): DataView {
@@ -129,13 +128,18 @@ export class Chunk {
   }
 
   release(): void {
-    if (--this.users === 0) this.pool?._recycle(this)
+    if (--this.users === 0 && this.pool !== null) this.pool._recycle(this)
   }
 
   /** Leaves the memory to the garbage collector, because someone uncounted may still use it. */
   detach(): void {
     this.pool?._forget()
     this.pool = null
+  }
+
+  private makeBlock(): Block {
+    this.madeBlock = new Block(this.bytes)
+    return this.madeBlock
   }
 }
 

@@ -119,6 +119,21 @@ export class LinkList {
     }
   }
 
+  /** `insert` for an empty list, which has no index. */
+  protected insertOnly(link: Link): void {
+    this.head = link
+    this.tail = link
+    this.count = 1
+  }
+
+  protected removeOnly(link: Link): void {
+    this.head = null
+    this.tail = null
+    this.count = 0
+    this.index = null
+    link.drop()
+  }
+
   protected remove(link: Link): void {
     const { previous, next, node } = link
     if (previous === null) this.head = next

@@ -2,7 +2,8 @@
 import { type Chunk, NO_CHUNK } from './chunk.js'
 import type { TreeNode } from './position-tree.js'
 
-const NO_VIEW = NO_CHUNK.view
+const NO_BYTES = NO_CHUNK.bytes
+export const NO_VIEW = NO_CHUNK.view
 
 /** One step of a chain: the bytes `chunk.bytes[start..end)`, and where they stand in the rope. */
 export class Link {
@@ -66,10 +67,17 @@ export class Link {
 
   /** Lets go of everything, so that a stale pointer to this link keeps no memory alive. */
   drop(): void {
-    this.repoint(NO_CHUNK, 0, 0)
+    const { chunk } = this
+    this.chunk = NO_CHUNK
+    this.bytes = NO_BYTES
+    this.writeView = NO_VIEW
+    this.start = 0
+    this.end = 0
+    this.stop = -1
     this.previous = null
     this.next = null
     this.node = null
+    chunk.release()
   }
 }
 

@@ -56,11 +56,23 @@ export function shareInto(
   })
 }
 
-/** Adds a piece of another chain. It is copied if it is short, or would pin a pooled chunk many times its size. */
-export function addPiece(chain: Chain, chunk: Chunk, start: number, end: number, aliased: boolean): void {
-  const size = end - start
-  if (size < shortestLinked(chain) || size * 16 < sizeOfOurs(chunk)) chain.writeFrom(chunk, start, size)
-  else linkPiece(chain, chunk, start, end, aliased)
+/**
+ * Adds `count` bytes of `source` to `target`. A piece is copied if it is short, or would pin a pooled chunk many
+ * times its size. `aliased` says that they stay readable in `source`.
+ */
+export function addPieces(
+  target: Chain,
+  source: Chain,
+  position: number,
+  count: number,
+  near: Link,
+  aliased: boolean,
+): void {
+  source.each(position, count, near, (chunk, start, end) => {
+    const size = end - start
+    if (size < shortestLinked(target) || size * 16 < sizeOfOurs(chunk)) target.writeFrom(chunk, start, size)
+    else linkPiece(target, chunk, start, end, aliased)
+  })
 }
 
 /** How much of our own memory a link to `chunk` would keep in use. */
