@@ -486,7 +486,7 @@ export class Rope extends RopeReader {
 
   /** @internal */
   _keepsBytes(): boolean {
-    return this._retain === true || this._firstMark !== null || this._attempts > 0
+    return this._retain === true || this._firstPin !== null || this._attempts > 0
   }
 
   /** @internal */
@@ -547,7 +547,7 @@ export class Rope extends RopeReader {
 
   private _earliest(position: number): number {
     const retained = this._retain === true ? Math.min(position, this._retainedFrom) : position
-    return this._firstMark === null ? retained : Math.min(retained, this._firstMark._position)
+    return this._firstPin === null ? retained : Math.min(retained, this._firstPin.position)
   }
 
   /** Opens the fast path on the link that has just been written to. */

@@ -1,16 +1,36 @@
 // Bookmarks, and how a reader keeps track of any number of them.
 import { RopeError } from '../../base/errors.js'
-import type { Link } from '../memory/link.js'
+import { type Link, NO_LINK } from '../memory/link.js'
 import { PositionTree, type TreeNode } from '../memory/position-tree.js'
 
 /** @internal The part of a reader that its bookmarks use. */
 export interface BookmarkHolder {
-  /** The earliest bookmark, whose `_position` is always right. Null if there is none. */
-  _firstMark: Bookmark | null
+  /** The earliest pin, whose `position` is always right. Null if there is none. */
+  _firstPin: Pin | null
   /** All of them, once there are two: it is then the authority on their positions. */
-  _markTree: PositionTree<Bookmark> | null
+  _pinTree: PositionTree<Pin> | null
+  /** The one that is used whenever no other is set. */
+  _usualPin: Pin | null
   _zero(): number
   _settle(): void
+}
+
+/**
+ * @internal A bookmark as its reader knows it. The reader does not point at the Bookmark itself, so V8 need not
+ * tell the garbage collector of each new one.
+ */
+export class Pin {
+  readonly holder: BookmarkHolder
+  /** Rises when it is removed. A bookmark is valid as long as this stays what it was. */
+  serial = 0
+  position = 0
+  /** Where a seek starts looking. */
+  link: Link = NO_LINK
+  node: TreeNode<Pin> | null = null
+
+  constructor(holder: BookmarkHolder) {
+    this.holder = holder
+  }
 }
 
 /**
@@ -23,20 +43,15 @@ export interface BookmarkHolder {
  * mark.release()
  */
 export class Bookmark {
-  /** @internal Null once released. */
-  _holder: BookmarkHolder | null
   /** @internal */
-  _position: number
-  /** @internal Where a seek starts looking. */
-  readonly _link: Link
+  readonly _pin: Pin
   /** @internal */
-  _node: TreeNode<Bookmark> | null = null
+  readonly _serial: number
 
   /** @internal */
-  constructor(holder: BookmarkHolder, position: number, link: Link) {
-    this._holder = holder
-    this._position = position
-    this._link = link
+  constructor(pin: Pin) {
+    this._pin = pin
+    this._serial = pin.serial
   }
 
   /**
@@ -44,17 +59,17 @@ export class Bookmark {
    * @throws ERR_BAD_BOOKMARK once released.
    */
   get position(): number {
-    const holder = this._holder
-    if (holder === null) throw new RopeError('ERR_BAD_BOOKMARK', 'the bookmark has been released')
-    return refresh(holder, this)._position - holder._zero()
+    const pin = this._pin
+    if (pin.serial !== this._serial) throw new RopeError('ERR_BAD_BOOKMARK', 'the bookmark has been released')
+    return refresh(pin).position - pin.holder._zero()
   }
 
   /** Lets the rope drop the bytes that only this bookmark kept. A second call does nothing. */
   release(): void {
-    const holder = this._holder
-    if (holder === null) return
-    removeBookmark(holder, this)
-    holder._settle()
+    const pin = this._pin
+    if (pin.serial !== this._serial) return
+    removePin(pin)
+    pin.holder._settle()
   }
 
   /** The same as {@link release}, for `using`. */
@@ -64,49 +79,60 @@ export class Bookmark {
 }
 
 /** @internal */
-export function addBookmark(holder: BookmarkHolder, mark: Bookmark): void {
-  if (holder._firstMark === null) holder._firstMark = mark
-  else addToTree(holder, holder._firstMark, mark)
+export function setPin(holder: BookmarkHolder, position: number, link: Link): Pin {
+  if (holder._firstPin !== null) return addToTree(holder, holder._firstPin, position, link)
+  holder._usualPin ??= new Pin(holder)
+  const pin = holder._usualPin
+  pin.position = position
+  if (pin.link !== link) pin.link = link
+  holder._firstPin = pin
+  return pin
 }
 
 /** @internal */
 export function releaseBookmarks(holder: BookmarkHolder): void {
-  while (holder._firstMark !== null) removeBookmark(holder, holder._firstMark)
+  while (holder._firstPin !== null) removePin(holder._firstPin)
 }
 
 /** @internal Moves those at or before `position` back by `count`. */
 export function shiftBookmarks(holder: BookmarkHolder, position: number, count: number): void {
-  const first = holder._firstMark
-  if (first === null || first._position > position) return
-  first._position -= count
-  holder._markTree?.shiftBack(position, count)
+  const first = holder._firstPin
+  if (first === null || first.position > position) return
+  first.position -= count
+  holder._pinTree?.shiftBack(position, count)
 }
 
-function addToTree(holder: BookmarkHolder, first: Bookmark, mark: Bookmark): void {
-  if (holder._markTree === null) {
-    holder._markTree = new PositionTree()
-    first._node = holder._markTree.add(first, first._position)
+function addToTree(holder: BookmarkHolder, first: Pin, position: number, link: Link): Pin {
+  if (holder._pinTree === null) {
+    holder._pinTree = new PositionTree()
+    first.node = holder._pinTree.add(first, first.position)
   }
-  mark._node = holder._markTree.add(mark, mark._position)
-  if (mark._position < first._position) holder._firstMark = mark
+  const pin = new Pin(holder)
+  pin.position = position
+  pin.link = link
+  pin.node = holder._pinTree.add(pin, position)
+  if (position < first.position) holder._firstPin = pin
+  return pin
 }
 
-function removeBookmark(holder: BookmarkHolder, mark: Bookmark): void {
-  mark._holder = null
-  if (holder._markTree === null) holder._firstMark = null
-  else removeFromTree(holder, holder._markTree, mark)
+function removePin(pin: Pin): void {
+  const { holder } = pin
+  pin.serial++
+  if (holder._pinTree === null) holder._firstPin = null
+  else removeFromTree(holder, holder._pinTree, pin)
 }
 
-function removeFromTree(holder: BookmarkHolder, tree: PositionTree<Bookmark>, mark: Bookmark): void {
-  tree.remove(mark._node as TreeNode<Bookmark>)
-  mark._node = null
-  if (mark !== holder._firstMark) return
+function removeFromTree(holder: BookmarkHolder, tree: PositionTree<Pin>, pin: Pin): void {
+  tree.remove(pin.node as TreeNode<Pin>)
+  pin.node = null
+  if (pin !== holder._firstPin) return
   const first = tree.first()
-  holder._firstMark = first && refresh(holder, first.item)
-  if (first === null) holder._markTree = null
+  holder._firstPin = first && refresh(first.item)
+  if (first === null) holder._pinTree = null
 }
 
-function refresh({ _markTree: tree }: BookmarkHolder, mark: Bookmark): Bookmark {
-  if (tree !== null && mark._node !== null) mark._position = tree.positionOf(mark._node)
-  return mark
+function refresh(pin: Pin): Pin {
+  const tree = pin.holder._pinTree
+  if (tree !== null && pin.node !== null) pin.position = tree.positionOf(pin.node)
+  return pin
 }

@@ -12,7 +12,7 @@ import type { Chain } from '../memory/chain.js'
 import { type Link, NO_LINK } from '../memory/link.js'
 import type { PositionTree } from '../memory/position-tree.js'
 import { scratch, scratchView } from '../values/bytes.js'
-import { addBookmark, Bookmark, releaseBookmarks } from './bookmark.js'
+import { Bookmark, type Pin, releaseBookmarks, setPin } from './bookmark.js'
 
 /** What {@link Cursor.tryRead} returns when the parser ran out of bytes. */
 export const NEED_MORE: unique symbol = Symbol('need more')
@@ -47,9 +47,11 @@ export abstract class Cursor {
   /** @internal */
   readonly _chain: Chain
   /** @internal */
-  _firstMark: Bookmark | null = null
+  _firstPin: Pin | null = null
   /** @internal */
-  _markTree: PositionTree<Bookmark> | null = null
+  _pinTree: PositionTree<Pin> | null = null
+  /** @internal */
+  _usualPin: Pin | null = null
   /** @internal How many calls under way may still rewind. */
   _attempts = 0
   /** @internal Whether running out of bytes means "need more". */
@@ -102,7 +104,7 @@ export abstract class Cursor {
    */
   skip(count: number): this {
     if (isSmallCount(count) && this._at + count <= this._stop) this._at += count
-    else this._moveTo(this._require(checkCount('count', count)) + count)
+    else this._skipSlowly(count)
     return this
   }
 
@@ -115,9 +117,7 @@ export abstract class Cursor {
   /** Marks the read position, and keeps the bytes from there on until the mark is released. */
   bookmark(): Bookmark {
     const position = this._at <= this._stop ? this._base + this._at : this._require(0)
-    const mark = new Bookmark(this, position, this._link)
-    addBookmark(this, mark)
-    return mark
+    return new Bookmark(setPin(this, position, this._link))
   }
 
   /**
@@ -126,9 +126,10 @@ export abstract class Cursor {
    */
   seek(mark: Bookmark, offset = 0): this {
     if (!(mark instanceof Bookmark)) throw invalidArgument('mark', 'a bookmark', mark)
-    const at = mark._position - this._base + (isSmallCount(offset) ? offset : Number.NaN)
-    const isNear = mark._holder === this && mark._node === null && mark._link === this._link
-    if (isNear && at >= this._link.start && at <= this._stop) this._moveInRun(at | 0)
+    const { _pin: pin, _serial: serial } = mark
+    const isNear = pin === this._firstPin && pin.serial === serial && pin.link === this._link
+    const at = isNear && isSmallCount(offset) ? pin.position - this._base + offset : -1
+    if (at >= this._link.start && at <= this._stop) this._moveInRun(at | 0)
     else this._seekSlowly(mark, offset)
     return this
   }
@@ -241,7 +242,7 @@ export abstract class Cursor {
 
   /** @internal */
   _releaseBookmarks(): void {
-    if (this._firstMark !== null) releaseBookmarks(this)
+    if (this._firstPin !== null) releaseBookmarks(this)
   }
 
   /** @internal Rests the cursor in `link`, with the fast path open up to position `end`. */
@@ -254,13 +255,19 @@ export abstract class Cursor {
     this._stop = Math.min(link.end, end - base) | 0
   }
 
+  // Slow paths stay out of line: V8 inlines about 900 bytes of bytecode into a parser, which needs them for fast paths.
+
+  private _skipSlowly(count: number): void {
+    this._moveTo(this._require(checkCount('count', count)) + count)
+  }
+
   private _seekSlowly(mark: Bookmark, offset: number): void {
     const position = mark.position
-    if (mark._holder !== this)
+    if (mark._pin.holder !== this)
       throw new RopeError('ERR_BAD_BOOKMARK', 'the bookmark belongs to another reader')
     checkInteger('offset', offset, Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER)
     if (offset > 0 && this._trying && position + offset > this._readEnd() - this._zero()) throw RAN_OUT
-    this._seekTo(position + offset, mark._link)
+    this._seekTo(position + offset, mark._pin.link)
   }
 
   private _seekTo(target: number, near: Link): void {

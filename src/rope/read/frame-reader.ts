@@ -100,7 +100,7 @@ export class FrameReader extends RopeReader {
   }
 
   _keepsBytes(): boolean {
-    return this._firstMark !== null || this._attempts > 0 || this._source._keepsBytes()
+    return this._firstPin !== null || this._attempts > 0 || this._source._keepsBytes()
   }
 
   _isLent(): boolean {

@@ -434,8 +434,13 @@ export abstract class NumberReader extends Cursor {
    * @throws ERR_OUT_OF_RANGE past 2^53 - 1, where {@link readBigVarint} takes over; ERR_BAD_VARINT past 64 bits.
    */
   readVarint(): number {
-    const value = this._takeShortVarint()
-    return value >= 0 ? value : this._readLongVarint(false)
+    const at = this._at
+    if (at + 2 <= this._stop) {
+      const pair = this._view.getUint16(at, true)
+      if ((pair & 0x80) === 0) return this._consumeTo(at + 1, pair & 0x7f)
+      if (pair < 0x8000) return this._consumeTo(at + 2, (pair & 0x7f) | ((pair >> 8) << 7))
+    }
+    return this._readLongerVarint(false)
   }
 
   /** Peeks at an unsigned varint `offset` bytes past the cursor. Throws as {@link readVarint} does. */
@@ -445,9 +450,7 @@ export abstract class NumberReader extends Cursor {
       if ((pair & 0x80) === 0) return pair & 0x7f
       if (pair < 0x8000) return (pair & 0x7f) | ((pair >> 8) << 7)
     }
-    const size = this._wholeVarintSize(checkCount('offset', offset))
-    const at = this._look(offset, size)
-    return this._exact(decodeVarint(this._view, at, size))
+    return this._peekAnyVarint(offset)
   }
 
   /** Reads an unsigned varint of up to 64 bits. */
@@ -462,10 +465,15 @@ export abstract class NumberReader extends Cursor {
    * @throws ERR_OUT_OF_RANGE past ±(2^53 - 1), where {@link readBigZigZag} takes over.
    */
   readZigZag(): number {
-    const value = this._takeShortVarint()
-    if (value < 0) return this._readLongVarint(true)
-    if (value <= 0x7fffffff) return (value >> 1) ^ (0 - (value & 1))
-    return (value & 1) === 0 ? value / 2 : (value + 1) / -2
+    const at = this._at
+    if (at + 2 <= this._stop) {
+      const pair = this._view.getUint16(at, true)
+      const low = (pair & 0x7f) >> 1
+      const sign = 0 - (pair & 1)
+      if ((pair & 0x8080) === 0x80) return this._consumeTo(at + 2, (low | ((pair >> 8) << 6)) ^ sign)
+      if ((pair & 0x80) === 0) return this._consumeTo(at + 1, low ^ sign)
+    }
+    return this._readLongerVarint(true)
   }
 
   /** Reads a signed, zigzag-encoded varint of up to 64 bits. */
@@ -486,43 +494,42 @@ export abstract class NumberReader extends Cursor {
     throw new RopeError('ERR_BAD_VARINT', `the varint at position ${position} exceeds 64 bits`, { position })
   }
 
-  /** Consumes a varint of up to 7 bytes that lies well within the run. For any other, gives -1. */
-  private _takeShortVarint(): number {
-    const view = this._view
-    let at = this._at
-    if (at + 7 > this._stop) return -1
-    const pair = view.getUint16(at, true)
-    if ((pair & 0x80) === 0) {
-      this._at = at + 1
-      return pair & 0x7f
-    }
-    // Four bytes stay within 31 bits, so each half is worked out in integers.
-    let low = (pair & 0x7f) | ((pair >> 1) & 0x3f80)
-    at += 2
-    if (pair < 0x8000) {
-      this._at = at
-      return low
-    }
-    for (let shift = 14; shift < 28; shift += 7) {
-      const byte = view.getUint8(at++)
-      low |= (byte & 0x7f) << shift
-      if (byte < 0x80) {
-        this._at = at
-        return low
-      }
-    }
-    for (let high = 0, shift = 0; shift < 21; shift += 7) {
-      const byte = view.getUint8(at++)
-      high |= (byte & 0x7f) << shift
-      if (byte < 0x80) {
-        this._at = at
-        return high * 2 ** 28 + low
-      }
-    }
-    return -1
+  /** Consumes the run up to index `at`. */
+  private _consumeTo(at: number, value: number): number {
+    this._at = at
+    return value
   }
 
-  private _readLongVarint(zigZag: boolean): number {
+  /** Up to 7 bytes that lie within the run are worked out in two halves, each of which stays an integer. */
+  private _readLongerVarint(zigZag: boolean): number {
+    const view = this._view
+    let at = this._at
+    if (at + 7 > this._stop) return this._readAnyVarint(zigZag)
+    // The first two are known to go on.
+    let low = (view.getUint8(at++) & 0x7f) | ((view.getUint8(at++) & 0x7f) << 7)
+    let high = 0
+    let byte = 0x80
+    for (let shift = 14; shift < 28 && byte >= 0x80; shift += 7) {
+      byte = view.getUint8(at++)
+      low |= (byte & 0x7f) << shift
+    }
+    for (let shift = 0; shift < 21 && byte >= 0x80; shift += 7) {
+      byte = view.getUint8(at++)
+      high |= (byte & 0x7f) << shift
+    }
+    if (byte >= 0x80) return this._readAnyVarint(zigZag)
+    if (!zigZag) return this._consumeTo(at, high === 0 ? low : high * 2 ** 28 + low)
+    const half = high === 0 ? low >> 1 : high * 2 ** 27 + (low >> 1)
+    return this._consumeTo(at, (low & 1) === 0 ? half : -1 - half)
+  }
+
+  private _peekAnyVarint(offset: number): number {
+    const size = this._wholeVarintSize(checkCount('offset', offset))
+    const at = this._look(offset, size)
+    return this._exact(decodeVarint(this._view, at, size))
+  }
+
+  private _readAnyVarint(zigZag: boolean): number {
     const size = this._wholeVarintSize(0)
     const at = this._look(0, size)
     const first = this._view.getUint8(at) & 0x7f

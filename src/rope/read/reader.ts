@@ -15,7 +15,7 @@ import type { PieceVisitor } from '../memory/link-list.js'
 import { eachLasting } from '../memory/sharing.js'
 import type { Rope } from '../rope.js'
 import { type FormatValues, planOf } from '../values/format.js'
-import { findByte, findShort, isShortNeedle } from '../values/search.js'
+import { asciiMatchOf, findByte, findShort, holdsBytes, isShortNeedle } from '../values/search.js'
 import { checkTextSize, decodeText, textStage } from '../values/text.js'
 import { readDigits, takeShortDigits } from './digits.js'
 import { hexDump } from './dump.js'
@@ -25,8 +25,6 @@ import { unpackValues } from './unpack.js'
 
 const LF = 0x0a
 const CR = 0x0d
-/** Shorter text surely fits a string, in any encoding. */
-const LONGEST_UNCHECKED_TEXT = 2 ** 24
 
 /**
  * Everything that reads: a {@link Rope}, and the bounded reader that a frame callback is lent.
@@ -170,20 +168,12 @@ export abstract class RopeReader extends NumberReader {
    */
   startsWith(prefix: Uint8Array | string, offset = 0): boolean {
     const isText = typeof prefix === 'string'
-    if (
-      !(isText || isBytes(prefix)) ||
-      !isSmallCount(offset) ||
-      this._at + offset + prefix.length > this._stop
-    )
-      return matchesAt(this, prefix, offset)
-    const { bytes } = this._link
+    const size = isText || isBytes(prefix) ? prefix.length : Infinity
+    if (!isSmallCount(offset) || this._at + offset + size > this._stop) return matchesAt(this, prefix, offset)
     const at = (this._at + offset) | 0
-    for (let i = 0, size = prefix.length; i < size; i++) {
-      const code = isText ? prefix.charCodeAt(i) : prefix[i]
-      if (isText && code >= 0x80) return matchesAt(this, prefix, offset)
-      if (bytes[(at + i) | 0] !== code) return false
-    }
-    return true
+    if (!isText) return holdsBytes(this._view, at, prefix)
+    const matched = asciiMatchOf(this._view, at, prefix)
+    return matched === size || (prefix.charCodeAt(matched) >= 0x80 && matchesAt(this, prefix, offset))
   }
 
   /** Whether the readable bytes are the same as `other`'s, however each is laid out. Not constant-time. */
@@ -215,9 +205,7 @@ export abstract class RopeReader extends NumberReader {
       this._at = (at + byteLength) | 0
       return text
     }
-    const text = this.peekString(byteLength, encoding)
-    this.skip(byteLength)
-    return text
+    return this._readStringSlowly(byteLength, encoding, 0)
   }
 
   /**
@@ -248,9 +236,7 @@ export abstract class RopeReader extends NumberReader {
     }
     const size = this.indexOf(0)
     if (size < 0) throw this._underflow('a NUL-terminated string')
-    const text = this.peekString(size, encoding)
-    this.skip(size + 1)
-    return text
+    return this._readStringSlowly(size, encoding, 1)
   }
 
   /**
@@ -266,10 +252,7 @@ export abstract class RopeReader extends NumberReader {
       this._at = found + 1
       return line
     }
-    const size = measureLine(this, maxLength)
-    const line = this.peekString(size)
-    this.skip(size + (this.peekUInt8(size) === CR ? 2 : 1))
-    return line
+    return this._readLineSlowly(maxLength)
   }
 
   /**
@@ -342,14 +325,19 @@ export abstract class RopeReader extends NumberReader {
   }
 
   private _decodeInRun(start: number, end: number, latin1: boolean): string {
-    if (start === end) return ''
-    if (end - start > LONGEST_UNCHECKED_TEXT) checkTextSize(end - start, 'utf8')
-    const link = this._link
-    const cache = this._chain.needTextCache()
-    const text = cache.cut(link, start, end, latin1)
-    if (text !== undefined) return text
-    const readable = Math.min(link.end, this._writtenEnd() - this._base)
-    return cache.decode(link, start, end, Math.max(readable, end), latin1)
+    return this._chain.needTextCache().decode(this._link, start, end, latin1, this)
+  }
+
+  /** Consumes `ending` bytes after the text too. */
+  private _readStringSlowly(size: number, encoding: BufferEncoding, ending: number): string {
+    const text = this.peekString(size, encoding)
+    this.skip(size + ending)
+    return text
+  }
+
+  private _readLineSlowly(maxLength: number): string {
+    const size = measureLine(this, maxLength)
+    return this._readStringSlowly(size, 'utf8', this.peekUInt8(size) === CR ? 2 : 1)
   }
 
   private _peekStringSlowly(size: number, encoding: BufferEncoding, offset: number): string {

@@ -75,3 +75,14 @@ export function setInt24(view: DataView, at: number, value: number, little: bool
   view.setUint16(at, little ? value : value >> 8, little)
   view.setUint8(at + 2, little ? value >> 16 : value)
 }
+
+/** Writes an integer of 1 to 6 bytes that is known to fit. */
+export function setInteger(view: DataView, at: number, size: number, value: number, little: boolean): void {
+  const lowSize = size >= 4 ? 4 : 0
+  const high = lowSize === 0 ? value : Math.floor(value / 2 ** 32)
+  const highAt = little ? at + lowSize : at
+  if (lowSize > 0) view.setInt32(little ? at : at + size - 4, value, little)
+  if (size - lowSize === 1) view.setUint8(highAt, high)
+  else if (size - lowSize === 2) view.setUint16(highAt, high, little)
+  else if (size === 3) setInt24(view, at, value, little)
+}

@@ -64,6 +64,21 @@ function byteOf(needle: Uint8Array | string, index: number): number {
   return code < 0x80 ? code : -1
 }
 
+/** Whether `bytes` lie at index `at`. */
+export function holdsBytes(view: DataView, at: number, bytes: Uint8Array): boolean {
+  for (let i = 0, size = bytes.length; i < size; i++)
+    if (view.getUint8((at + i) | 0) !== bytes[i]) return false
+  return true
+}
+
+/** How many of the first characters of `text` are ASCII and lie at index `at`. */
+export function asciiMatchOf(view: DataView, at: number, text: string): number {
+  const size = text.length
+  // Read as signed, no other byte equals a character.
+  for (let i = 0; i < size; i++) if (view.getInt8((at + i) | 0) !== text.charCodeAt(i)) return i
+  return size
+}
+
 /** Finds a byte sequence by Knuth-Morris-Pratt, which never looks back, so a search can stop and go on. */
 export class SequenceSearch {
   /** How much of the sequence the bytes searched last end in. */

@@ -15,6 +15,13 @@ export interface Overwritable {
   _unshare(position: number, count: number): void
 }
 
+interface Replaced {
+  readonly bytes: Buffer
+  /** A writer that stands where they were. */
+  readonly place: Overwriter
+  readonly earlier: Replaced | null
+}
+
 /** Writes over bytes that a rope holds. It checks the rope anew at each write, so it cannot go stale. */
 export class Overwriter extends RopeWriter {
   private readonly rope: Overwritable
@@ -23,8 +30,8 @@ export class Overwriter extends RopeWriter {
   private seen: Insertion
   private written = 0
   private groups = 0
-  /** What the groups under way have replaced, oldest first, each with a writer that stands where it was. */
-  private readonly replaced: { bytes: Buffer; place: Overwriter }[] = []
+  /** What the groups under way have replaced, latest first. */
+  private replaced: Replaced | null = null
 
   constructor(rope: Overwritable, position: number) {
     super(rope._little)
@@ -47,7 +54,7 @@ export class Overwriter extends RopeWriter {
     if (this.groups > 0) {
       const bytes = Buffer.alloc(count)
       rope._chain.load(this.position, count, rope._link, bytes, 0)
-      this.replaced.push({ bytes, place: new Overwriter(rope, this.position) })
+      this.replaced = { bytes, place: new Overwriter(rope, this.position), earlier: this.replaced }
     }
     rope._chain.store(this.position, count, rope._link, source, start)
     this.position += count
@@ -61,14 +68,15 @@ export class Overwriter extends RopeWriter {
   }
 
   _finishWrites(): number {
-    if (--this.groups === 0) this.replaced.length = 0
+    if (--this.groups === 0) this.replaced = null
     return this.written
   }
 
   _undoWrites(start: number): void {
     this.groups--
     while (this.written > start) {
-      const { bytes, place } = this.replaced.pop() as { bytes: Buffer; place: Overwriter }
+      const { bytes, place, earlier } = this.replaced as Replaced
+      this.replaced = earlier
       this.written -= bytes.length
       this.position = place.position
       this.seen = place.seen

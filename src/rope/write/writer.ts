@@ -14,6 +14,7 @@ import {
 import { RopeError } from '../../base/errors.js'
 import { scratch, scratchView } from '../values/bytes.js'
 import { type FormatValues, planOf } from '../values/format.js'
+import { setInteger } from '../values/numbers.js'
 import {
   encodeDecimal,
   encodeIfItFits,
@@ -173,14 +174,11 @@ export abstract class RopeWriter extends NumberWriter {
     const min = signed ? -values / 2 : 0
     if (!Number.isInteger(value) || value < min || value >= min + values)
       throw outOfRange('the value', min, min + values - 1, value)
-    const low = value | 0
-    const high = Math.floor(value / 2 ** 32) | 0
     const tail = this._tail
     const fits = tail.end + byteLength <= tail.stop
     const view = fits ? tail.writeView : scratchView
     const at = fits ? tail.end : 0
-    for (let i = 0; i < byteLength; i++)
-      view.setUint8(at + (little ? i : byteLength - 1 - i), (i < 4 ? low : high) >> (8 * i))
+    setInteger(view, at, byteLength, value, little)
     if (!fits) return this._put(scratch, 0, byteLength)
     tail.end += byteLength
     return this
