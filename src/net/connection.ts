@@ -1,10 +1,12 @@
 /*
- * A connection: the calls that users make on it, and its life from open to closed.
+ * A connection: the calls that users make on it, and the pump that joins its parts. How it ends is in ending.ts.
  *
  * input      open ──FIN──► ended            What has arrived is delivered in every state. The end, or the socket's
  *              └──reset, cut──► broken      error, is told when the consumer has seen it all.
  *
  * delivery   idle ◄──► running ──a promise──► waiting ──► idle           (`paused` only keeps it idle)
+ *
+ * consumer   none ──► set ──a loop is left──► left ──► set               The code after a loop may have a last word.
  *
  * output     open ──end()──► ending ──all sent──► ended
  *              └───────────────┴──a failed write, a closed socket──► failed
@@ -18,15 +20,15 @@ import { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import type { Duplex, Writable } from 'node:stream'
 import { checkFunction } from '../base/checks.js'
-import { codeOf } from '../base/errors.js'
-import { asError, isConnectionFailure, isPeerFault, noteFailure, warnOfBug } from '../base/handlers.js'
-import { isThenable, Outcome, refusal, startTimer, throwLater } from '../base/promises.js'
+import { noteFailure } from '../base/handlers.js'
+import { isThenable, Outcome, refusal } from '../base/promises.js'
 import { checkFraming, type Framing, type FramingOptions, maxLengthOf } from '../framing/framing.js'
 import { Rope, type RopeReader } from '../rope/index.js'
-import { endMark, readAlone, rest } from '../rope/internal.js'
+import { cursorMark, endMark, readAlone, rest } from '../rope/internal.js'
 import { type Consumer, DataConsumer, FrameConsumer, FrameIterator } from './consumers.js'
 import { Delivery } from './delivery.js'
-import { closedError, timeoutError } from './failure.js'
+import { Ending } from './ending.js'
+import { closedError } from './failure.js'
 import { dropListenerTable, isWriteOnly } from './onread.js'
 import { type CloseOptions, closeTimeoutOf, type Settings } from './options.js'
 import { OutputRule } from './output-rule.js'
@@ -34,7 +36,7 @@ import { type ByteSource, type PipeOptions, pipeFrom, pipeTo } from './pipes.js'
 import { Receiver } from './receiver.js'
 import { Sender } from './sender.js'
 import { type Handshake, handshakeFor, type StartTlsOptions } from './start-tls.js'
-import { unwire, wire } from './wire.js'
+import { isAccepted, unwire, wire } from './wire.js'
 
 /** The events of a {@link Connection}. */
 export interface ConnectionEvents {
@@ -57,17 +59,8 @@ export interface Owner {
 }
 
 type Stage = 'open' | 'securing' | 'closing' | 'failing' | 'destroyed'
-/** The last of its events that it has emitted, 'error' aside. */
-type Told = 'nothing' | 'end' | 'close'
 
 const SENT = Promise.resolve()
-/** How long a failed connection has for its last reply. */
-const LAST_REPLY_MS = 5000
-/** Once the peer has ended, how long a server has to set its first handler: with no input, and with some. */
-const LATE_HANDLER_MS = 1000
-const LATE_READER_MS = 5000
-/** More than any kernel holds for one socket. */
-const MOST_DRAINED = 64 * 1024 * 1024
 
 /**
  * A socket as two ropes. What a handler writes to `output` is sent when it returns; elsewhere, call {@link flush}.
@@ -91,32 +84,26 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   _host: string | undefined
   /** @internal */
   _feeders = 0
-  private readonly settings: Settings
+  /** @internal */
+  _stage: Stage = 'open'
+  /** @internal Whether the promise of a server's connection handler is pending. */
+  _isServing = false
+  /** @internal */
+  readonly _settings: Settings
   private readonly sender: Sender
   private readonly delivery: Delivery
   private receiver: Receiver
-  private stage: Stage = 'open'
-  private told: Told = 'nothing'
   /** The socket's own `allowHalfOpen`, while we use it; null once it has closed or gone to TLS. */
   private socketSetting: boolean | null = null
-  /** The promise of the server's connection handler, until it settles. */
-  private serving: PromiseLike<unknown> | null = null
-  /** Null until it waits for a handler after the peer's end; then the timer; and undefined once that has fired. */
-  private grace: NodeJS.Timeout | null | undefined = null
-  /** The socket's error, which waits behind the input. */
-  private fault: Error | undefined
-  /** What the connection has failed with, and whether that has been emitted. */
-  private error: Error | undefined
-  private reported: Error | undefined
-  /** For `closing` and `failing`: when time is up, and who waits. */
-  private farewell: { timer: NodeJS.Timeout | undefined; outcome: Outcome; from: number } | null = null
+  /** Null until something begins to end. */
+  private ending: Ending | null = null
 
   /** @internal */
   constructor(socket: S, settings: Settings, head?: Uint8Array) {
     super()
     dropListenerTable(this)
     this.socket = socket
-    this.settings = settings
+    this._settings = settings
     this.input = new Rope(settings.rope)
     this.output = new Rope(settings.rope)
     if (head !== undefined) this.input.writeBytes(head)
@@ -145,12 +132,17 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** Whether the connection has been destroyed or has closed. */
   get closed(): boolean {
-    return this.stage === 'destroyed' || this.told === 'close'
+    return this._stage === 'destroyed' || this.ending?.told === 'close'
   }
 
   /** @internal */
   get _delivers(): boolean {
-    return this.stage === 'open'
+    return this._stage === 'open'
+  }
+
+  /** @internal */
+  get _hasSocket(): boolean {
+    return this.socketSetting !== null
   }
 
   /** Calls `handler` with each frame, in place. Replaces any earlier handler, also from inside it. */
@@ -237,7 +229,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     // The code after a loop, or in its `catch`, is the likely caller, and so must not be waited for.
     if (this.delivery.consumer?.isClosed === true) this.delivery.consumer = null
     this.delivery.isAfterLoop = false
-    if (this.stage === 'failing') this.sendLastReply()
+    this.ending?.sendLastReply()
     return this._close(timeout)
   }
 
@@ -252,10 +244,10 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
    */
   startTls(options: StartTlsOptions = {}): Promise<void> {
     const handshake = handshakeFor(options, isAccepted(this.socket), this._host)
-    if (this.stage !== 'open' || !this.writable || this.delivery.input !== 'open')
+    if (this._stage !== 'open' || !this.writable || this.delivery.input !== 'open')
       return refusal(closedError('TLS needs a connection that is open both ways'))
     const outcome = new Outcome()
-    this.stage = 'securing'
+    this._stage = 'securing'
     this.delivery.consumer?.interrupt()
     this.receiver.setReading(false)
     this.sender.release()
@@ -284,13 +276,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** Closes at once, dropping unread input and unsent output. `error` is reported as the cause. */
   destroy(error?: Error): void {
-    if (this.stage === 'destroyed') return
-    const ownsSocket = this.socketSetting !== null || this.stage === 'securing'
-    this.error ??= error ?? this.fault
-    this.stopInput('destroyed')
-    if (ownsSocket) this.socket.destroy()
-    this.sender.fail(() => this.closedError())
-    if (this.socketSetting === null) process.nextTick(() => this.finish(true))
+    this.needEnding().destroy(error)
   }
 
   /**
@@ -299,31 +285,31 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
    */
   _pump(): boolean {
     const { delivery, sender, input } = this
-    if (delivery.state === 'running' || this.stage === 'destroyed') return false
-    const unread = input.length
+    if (delivery.state === 'running' || this._stage === 'destroyed') return false
+    const start = cursorMark(input)
     let starved = false
     try {
       if (delivery.state === 'idle') starved = delivery.run()
       if (delivery.input !== 'open' && this._delivers) {
         // A loop sees its last frame only in a microtask, and must do so before the end is told.
-        if (delivery.consumer?.isLoop === true && unread > 0 && input.length === 0) {
+        if (delivery.consumer?.isLoop === true && cursorMark(input) > start && input.length === 0) {
           setImmediate(pump, this)
           return false
         }
-        this.onInputOver(starved)
+        this.needEnding().onInputOver(starved)
       }
     } catch (error) {
-      this.fail(error)
+      this.needEnding().fail(error)
     }
     // A loop's replies come one microtask at a time, and are worth waiting for.
     if (delivery.consumer?.isLoop === true) sender.sendSoon()
     else sender.send()
-    if (this.stage === 'closing') this.goOnClosing()
+    if (this._stage === 'closing') this.needEnding().goOnClosing()
     const waiting = input.length
     if (starved) rest(input)
-    if (this.stage === 'securing') return false
-    if (this.socketSetting !== null) this.adjustReading(starved, waiting)
-    else if (this.mayFinish(starved)) this.finish(starved)
+    if (this._stage === 'securing') return false
+    if (this._hasSocket) this.adjustReading(starved, waiting)
+    else this.needEnding().finishIfDelivered(starved)
     // Replies that left at once have lifted the rule, and no completed write will say so.
     if (delivery.isHeld && sender.backlog === 0) this.pumpSoon()
     return starved && waiting > 0
@@ -331,11 +317,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** @internal */
   _close(timeout: number): Promise<void> {
-    if (this.told === 'close') return this.error === undefined ? SENT : refusal(this.error)
-    const { outcome } = this.beginFarewell(timeout)
-    if (this.stage === 'open') this.stopInput('closing')
-    this._pump()
-    return outcome.promise
+    return this.needEnding().close(timeout)
   }
 
   /** @internal Runs a server's connection handler. */
@@ -343,17 +325,17 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     try {
       const result = handler(this)
       if (isThenable(result)) {
-        this.serving = result
+        this._isServing = true
         result.then(
           () => this.onServed(),
           (error) => {
-            this.fail(error)
+            this.needEnding().fail(error)
             this.onServed()
           },
         )
       }
     } catch (error) {
-      this.fail(error)
+      this.needEnding().fail(error)
     }
     // A greeting written by the handler goes out now.
     this._pump()
@@ -362,17 +344,17 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   /** @internal */
   _consume(consumer: Consumer): this {
     this.delivery.replaceConsumer(consumer)
-    if (this.stage === 'open' || this.stage === 'securing') this.pumpSoon()
-    else if (this.stage === 'closing') consumer.end()
-    else consumer.close(this.error)
+    if (this._stage === 'open' || this._stage === 'securing') this.pumpSoon()
+    else if (this._stage === 'closing') consumer.end()
+    else consumer.close(this.ending?.error)
     return this
   }
 
   /** @internal A pipe has stopped writing to `output`. */
   _onFed(): void {
     this._feeders--
-    this.endIfDone()
-    if (this.stage === 'closing') this._pump()
+    this.ending?.endIfDone()
+    if (this._stage === 'closing') this._pump()
   }
 
   /** @internal */
@@ -388,9 +370,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** @internal */
   _onPeerEnd(): void {
-    // A write that has met the reset leaves nothing for a read to meet but an end.
-    this.delivery.input = codeOf(this.fault) === 'ECONNRESET' ? 'broken' : 'ended'
-    this._pump()
+    this.needEnding().onPeerEnd()
   }
 
   /** @internal */
@@ -401,56 +381,46 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** @internal A handler's promise has rejected. That its reply could not be sent is no reason to drop input. */
   _onRejection(thrown: unknown): void {
-    if (thrown !== this.fault || thrown === undefined) this.fail(thrown)
+    if (thrown !== this.ending?.fault || thrown === undefined) this.needEnding().fail(thrown)
     this._pump()
   }
 
   /** @internal */
   _onSocketError(error: Error): void {
-    this.fault ??= noteFailure(error)
-    this.sender.fail(() => this.closedError())
-    // As a rule the socket has seen to that itself, and an earlier listener may have connected it again.
-    if (!(this.socket as { connecting?: boolean }).connecting) this.socket.destroy()
+    this.needEnding().onSocketError(error)
   }
 
-  /** @internal Reads what the kernel still holds, and closes when a turn of the event loop has brought no more. */
+  /** @internal */
   _onWriteError(error: Error): void {
-    this.fault ??= noteFailure(error)
-    this.sender.fail(() => this.closedError())
+    this.needEnding().onWriteError(error)
     if (!isWriteOnly(this.socket)) this.receiver.setReading(true)
-    const limit = endMark(this.input) + MOST_DRAINED
-    const drain = (seen: number): void => {
-      const end = endMark(this.input)
-      if (this.socketSetting === null) return
-      if (end === seen || end > limit) this.socket.destroy()
-      else setImmediate(drain, end)
-    }
-    setImmediate(drain, Number.NaN)
   }
 
   /** @internal */
   _onSocketClose(): void {
-    if (this.socketSetting === null) return
-    if (this.socket.errored) this.fault ??= noteFailure(this.socket.errored)
+    if (!this._hasSocket) return
     this.releaseSocket(false)
-    this.sender.close(() => this.closedError())
-    if (this.delivery.input === 'open') this.delivery.input = 'broken'
-    // With neither an end nor an error, it was the user who closed the socket, and may never resume.
-    const isGivenUp = this.delivery.paused && this.delivery.input === 'broken' && this.fault === undefined
-    if (this.stage === 'securing' || isGivenUp) this.destroy()
-    if (this.stage === 'destroyed') this.finish(true)
-    else this._pump()
+    this.needEnding().onSocketClose()
+  }
+
+  /** @internal */
+  _stopInput(stage: Stage): void {
+    this._stage = stage
+    this.receiver.discarding = true
+    this.delivery.consumer?.interrupt()
+    this.delivery.rule?.endProbation()
+    this.delivery.isHeld = false
   }
 
   /** Whether output is refused for want of a socket. */
   private get isCut(): boolean {
-    return this.sender.state === 'failed' || this.stage === 'destroyed'
+    return this.sender.state === 'failed' || this._stage === 'destroyed'
   }
 
   private takeSocket(socket: S): Receiver {
     this.socketSetting = socket.allowHalfOpen
     this.sender.open(socket)
-    const receiver = new Receiver(socket, this.input, this.settings.zeroCopy, this)
+    const receiver = new Receiver(socket, this.input, this._settings.zeroCopy, this)
     wire(socket, this)
     if (socket.readableEnded) {
       this.delivery.input = 'ended'
@@ -467,7 +437,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /** The plain output has left, so the socket goes to TLS, with the input that was not consumed. */
   private secure(handshake: Handshake, early: Buffer, outcome: Outcome): void {
-    if (this.stage !== 'securing' || this.socket.destroyed || this.delivery.input !== 'open') {
+    if (this._stage !== 'securing' || this.socket.destroyed || this.delivery.input !== 'open') {
       this.destroy(this.closedError())
       outcome.reject(this.closedError())
       return
@@ -475,11 +445,11 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     this.releaseSocket(true)
     handshake(this.socket, Buffer.concat([early, readAlone(this.input, this.input.length)])).then(
       (secured) => {
-        if (this.stage !== 'securing') return outcome.reject(this.closedError())
+        if (this._stage !== 'securing') return outcome.reject(this.closedError())
         Object.assign(this, { socket: secured })
-        this.stage = 'open'
+        this._stage = 'open'
         this.receiver = this.takeSocket(this.socket)
-        if (this.farewell !== null) this.stopInput('closing')
+        if (this.ending?.farewell) this._stopInput('closing')
         outcome.resolve()
         this.pumpSoon()
       },
@@ -505,199 +475,30 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     const { delivery, receiver } = this
     if (waiting > 0) receiver.watchInput()
     // Bytes that the consumer has already looked at do not count, or a large frame would never complete.
-    if (starved || waiting === 0 || receiver.discarding || this.fault !== undefined) receiver.setReading(true)
-    else if (waiting >= this.settings.highWaterMark) receiver.setReading(false)
+    if (starved || waiting === 0 || receiver.discarding || this.ending?.fault !== undefined)
+      receiver.setReading(true)
+    else if (waiting >= this._settings.highWaterMark) receiver.setReading(false)
     else if (delivery.consumer === null || delivery.paused) receiver.setReading(true)
   }
 
-  /** No more input is coming. Tells the consumer, and the listeners, if they have had all there is. */
-  private onInputOver(starved: boolean): void {
-    const { delivery } = this
-    if (delivery.input !== 'ended') return
-    if (!starved && !(this.input.length === 0 ? this.isConsumerDone() : this.isInputUnwanted())) return
-    if (this.fault === undefined && (starved || this.input.length === 0)) delivery.consumer?.end()
-    // Not at once: the code after a `for await` loop may have a last word.
-    if (this.writable) setImmediate(() => this.endIfDone())
-    if (this.told !== 'nothing') return
-    this.told = 'end'
-    ;(this as EventEmitter).on('newListener', tellLateListener)
-    tellEnd(this)
-  }
-
-  /** Whether a consumer that has had all the input, and is not asking for more, need not be waited for. */
-  private isConsumerDone(): boolean {
-    const { consumer, state, isUnattended } = this.delivery
-    if (isUnattended || (this.socketSetting === null && state === 'idle')) return true
-    // A client that calls `next` by hand may never do so again.
-    return consumer?.isBusy === false && !isAccepted(this.socket) && this.hasWaited(LATE_HANDLER_MS)
-  }
-
-  /** Whether a server's connection handler has finished and left nobody to read. A client could leak sockets so. */
-  private isInputUnwanted(): boolean {
-    const { delivery } = this
-    if (this._owner === null || this.serving !== null || !delivery.isUnattended || delivery.paused)
-      return false
-    return delivery.consumer !== null || delivery.isAfterLoop || this.hasWaited(LATE_READER_MS)
-  }
-
-  /** Ends this side after the peer's, unless a pipe or a server's connection handler may have more to say. */
-  private endIfDone(): void {
-    if (this.told !== 'end' || this.settings.allowHalfOpen || isWriteOnly(this.socket)) return
-    if (this._feeders > 0 || this.isServingLoop()) return
-    if (this.serving === null || this.delivery.consumer !== null || this.hasWaited(LATE_HANDLER_MS))
-      this.end()
-  }
-
-  private hasWaited(milliseconds: number): boolean {
-    if (this.grace === null) {
-      this.grace = setTimeout(() => {
-        this.grace = undefined
-        this._pump()
-      }, milliseconds)
-    }
-    return this.grace === undefined
-  }
-
-  private isServingLoop(): boolean {
-    return this.serving !== null && (this.delivery.consumer?.isLoop === true || this.delivery.isAfterLoop)
-  }
-
   private onServed(): void {
-    this.serving = null
+    this._isServing = false
     this.delivery.consumer?.abandon?.()
-    this.endIfDone()
-    if (this.stage === 'failing') this.sendLastReply()
+    this.ending?.endIfDone()
+    this.ending?.sendLastReply()
     this._pump()
   }
 
-  private stopInput(stage: Stage): void {
-    this.stage = stage
-    this.receiver.discarding = true
-    this.delivery.consumer?.interrupt()
-    this.delivery.rule?.endProbation()
-    this.delivery.isHeld = false
-  }
-
-  private beginFarewell(timeout: number): NonNullable<Connection['farewell']> {
-    const onTime = (): void => this.destroy(this.sender.isFinished ? undefined : timeoutError(timeout))
-    this.farewell ??= {
-      timer: startTimer(timeout, onTime),
-      outcome: new Outcome(),
-      from: endMark(this.output),
-    }
-    return this.farewell
-  }
-
-  /** One that has returned the promise of `close` is done. */
-  private isHandlerAtWork(): boolean {
-    const { consumer, state, awaited } = this.delivery
-    return (state === 'waiting' && awaited !== this.farewell?.outcome.promise) || consumer?.isBusy === true
-  }
-
-  private goOnClosing(): void {
-    if (this.isHandlerAtWork()) return
-    this.delivery.consumer?.end()
-    if (this._feeders === 0 && !this.isServingLoop()) this.end()
-  }
-
-  /** A frame was bad, or the user's code threw. */
-  private fail(thrown: unknown): void {
-    const error = asError(thrown)
-    if (this.error !== undefined || this.stage === 'destroyed') {
-      this.delivery.consumer?.close(error)
-      if (this.stage === 'open') this.destroy()
-      if (error !== this.error) this.report(error, true, false)
-      return
-    }
-    const isGone = this.socketSetting === null
-    this.error = error
-    if (isGone || this.stage === 'securing') this.destroy()
-    else {
-      this.stopInput('failing')
-      this.beginFarewell(LAST_REPLY_MS).from = endMark(this.output)
-      this.input.clear()
-      this.delivery.consumer?.close(error)
-      if (!this.isServingLoop()) setImmediate(() => this.sendLastReply())
-    }
-    this.report(error, true)
-  }
-
-  /** With something to say, it ends this side and reads on: closing on unread input would reset the reply. */
-  private sendLastReply(): void {
-    if (this.stage !== 'failing') return
-    const isSilent = this.backlog === 0 && endMark(this.output) === this.farewell?.from
-    if (isSilent) this.destroy()
-    else this.end()
-  }
-
-  /** The socket has closed. Whether all has been delivered that is going to be. */
-  private mayFinish(starved: boolean): boolean {
-    const { delivery, stage } = this
-    if (stage === 'destroyed') return false
-    if (stage === 'closing' && this.isHandlerAtWork()) return false
-    if (stage !== 'open' || starved || delivery.isUnattended) return true
-    return delivery.state === 'idle' && this.input.length === 0
-  }
-
-  /** Runs again for a consumer that takes input after the close. */
-  private finish(starved: boolean): void {
-    const { consumer } = this.delivery
-    const isFirst = this.told !== 'close'
-    this.told = 'close'
-    this.error ??= this.fault
-    if (starved || this.stage !== 'open' || this.input.length === 0) {
-      if (this.error !== undefined || this.stage === 'destroyed' || this.delivery.input === 'broken') {
-        this.input.clear()
-        consumer?.close(this.error)
-      } else consumer?.end()
-    }
-    if (isFirst && this.sender.droppedOutput) this.error ??= closedError('output was written after the end')
-    if (this.error !== undefined) this.report(this.error, false)
-    if (!isFirst) return
-    this.delivery.rule?.endProbation()
-    this._owner?.forget(this)
-    clearTimeout(this.farewell?.timer)
-    clearTimeout(this.grace ?? undefined)
-    if (this.error === undefined) this.farewell?.outcome.resolve()
-    else this.farewell?.outcome.reject(this.error)
-    this.emit('close', this.error)
-  }
-
-  /** `isThrown` says that it comes from the user's code. An error that is not `isOwn` came after the connection's. */
-  private report(error: Error, isThrown: boolean, isOwn = true): void {
-    if (error === this.reported) return
-    if (isOwn) this.reported = error
-    const mayBeBug = isThrown && !isConnectionFailure(error) && !isPeerFault(error)
-    noteFailure(error)
-    try {
-      const heardHere = isOwn && this.listenerCount('error') > 0 && this.emit('error', error)
-      const heard = this._owner?.report(error, this) || heardHere
-      if (!heard && mayBeBug) warnOfBug(error)
-    } catch (thrown) {
-      throwLater(thrown)
-    }
+  private needEnding(): Ending {
+    this.ending ??= new Ending(this, this.sender, this.delivery)
+    return this.ending
   }
 
   private closedError(): Error {
-    return noteFailure(this.fault ?? this.error ?? closedError())
+    return this.needEnding().closedError()
   }
 }
 
 function pump(connection: Connection<Duplex>): void {
   connection._pump()
-}
-
-function isAccepted(socket: Duplex): boolean {
-  return 'server' in socket && Boolean(socket.server)
-}
-
-/** Each listener hears of the end once, however late it comes. */
-function tellEnd(connection: EventEmitter): void {
-  const listeners = connection.listeners('end')
-  connection.removeAllListeners('end')
-  for (const listener of listeners) listener.call(connection)
-}
-
-function tellLateListener(this: EventEmitter, event: string | symbol): void {
-  if (event === 'end') process.nextTick(tellEnd, this)
 }

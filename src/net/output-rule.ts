@@ -1,7 +1,7 @@
 // When unsent output holds up the delivery of input. Positions here are marks of the output.
 import type { Sender } from './sender.js'
+import { Wait } from './wait.js'
 
-const NO_LIMIT = 2 ** 30
 const FIRST_ALLOWANCE = 32
 const LARGEST_ALLOWANCE = 4096
 const BYTES_PER_FRAME = 4096
@@ -15,8 +15,8 @@ interface Probation {
   /** Where the output ended then. */
   end: number
   allowance: number
-  /** Null until the allowance is used up; then the timer; and undefined once that has fired. */
-  trial: NodeJS.Timeout | null | undefined
+  /** Runs from when the allowance is used up. */
+  trial: Wait
 }
 
 /**
@@ -29,9 +29,9 @@ interface Probation {
  * If it has not, the frames were not its cause, and a larger allowance follows.
  */
 export class OutputRule {
-  /** A handler that takes the output past this, or uses up `frames`, must be asked about before the next. */
+  /** A handler that takes the output past this, or uses up a probation's `frames`, must be asked about before the next. */
   private repliesUntil = 0
-  private frames = NO_LIMIT
+  private frames = 0
   private readonly sender: Sender
   private readonly highWaterMark: number
   private readonly isServer: boolean
@@ -68,7 +68,7 @@ export class OutputRule {
 
   /** Notes a delivered frame. Returns whether the next needs `admits` first. */
   spend(end: number): boolean {
-    return --this.frames <= 0 || end > this.repliesUntil
+    return (this.probation !== null && --this.frames <= 0) || end > this.repliesUntil
   }
 
   /** Long frames, and raw input, count as several. */
@@ -97,25 +97,19 @@ export class OutputRule {
   }
 
   endProbation(): void {
-    if (this.probation?.trial) clearTimeout(this.probation.trial)
+    if (this.probation === null) return
+    this.probation.trial.cancel()
     this.probation = null
-    this.frames = NO_LIMIT
   }
 
   private allows(level: number, end: number, host: { _pump(): unknown }): boolean {
     const { probation } = this
     if (probation !== null && this.frames > 0) return true
     if (probation !== null && level > probation.level) return false
-    if (probation !== null && probation.trial !== undefined) {
-      probation.trial ??= setTimeout(() => {
-        probation.trial = undefined
-        host._pump()
-      }, TRIAL_MS)
-      return false
-    }
+    if (probation !== null && !probation.trial.isOver(TRIAL_MS, host)) return false
     this.frames =
       probation?.end === end ? Math.min(2 * probation.allowance, LARGEST_ALLOWANCE) : FIRST_ALLOWANCE
-    this.probation = { level, end, allowance: this.frames, trial: null }
+    this.probation = { level, end, allowance: this.frames, trial: new Wait() }
     return true
   }
 

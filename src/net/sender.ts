@@ -2,9 +2,17 @@
 import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { RopeError } from '../base/errors.js'
-import { Outcome, throwLater } from '../base/promises.js'
+import { ignore, Outcome, throwLater } from '../base/promises.js'
 import type { Rope } from '../rope/index.js'
-import { cursorMark, endMark, type Hold, holdPieces, readAlone } from '../rope/internal.js'
+import {
+  cursorMark,
+  endMark,
+  type Hold,
+  holdOnlyPiece,
+  holdPieces,
+  readAlone,
+  takeOnlyPiece,
+} from '../rope/internal.js'
 import { writesNatively } from './onread.js'
 
 /** The states of a connection's output. They are drawn in connection.ts. */
@@ -13,6 +21,7 @@ export type OutputState = 'open' | 'ending' | 'ended' | 'failed'
 // TLS encrypts a whole write at once, and Node refuses one of 2 GiB.
 const LONGEST_WRITE = 16 * 1024 * 1024
 const FLUSHES_PER_TURN = 32
+const NOTHING_HELD: Hold = { release: ignore }
 
 type Callback = (error?: Error | null) => void
 
@@ -49,7 +58,7 @@ export class Sender {
   /** Null while there is none to write to. */
   private socket: Duplex | null = null
   /** The memory of the write under way, held whatever is done to `output` meanwhile. */
-  private writing: Hold[] | null = null
+  private writing: Hold | null = null
   private writingSize = 0
   /** Whether that write waits with no callback of its own, so that `onSocketWrite` has to report its end. */
   private watching = false
@@ -100,13 +109,15 @@ export class Sender {
   send(): void {
     while (this.writing === null) {
       const { socket } = this
+      const size = this.output.length
+      if (size === 0 && this.flushes === null && this.state === 'open') return
       if (this.dropLateOutput() || socket === null || !socket.writable) return
-      if (this.output.length === 0) {
+      if (size === 0) {
         if (this.flushes !== null) this.settleFlushes(this.flushes)
         if (this.state === 'ending') this.sendEnd(socket)
         return
       }
-      this.write(socket)
+      this.write(socket, Math.min(size, LONGEST_WRITE) | 0)
     }
   }
 
@@ -202,10 +213,8 @@ export class Sender {
     if (due.push(this) === 1) process.nextTick(runDue)
   }
 
-  private write(socket: Duplex): void {
-    const size = Math.min(this.output.length, LONGEST_WRITE) | 0
-    const holds: Hold[] = []
-    this.writing = holds
+  private write(socket: Duplex, size: number): void {
+    const { output } = this
     this.writingSize = size
     if (
       socket._write !== guardedWrite ||
@@ -213,19 +222,24 @@ export class Sender {
       socket.write !== Socket.prototype.write
     ) {
       // Any other Writable may keep the memory after calling back.
-      socket.write(readAlone(this.output, size), (error) => this.onWritten(error))
+      this.writing = NOTHING_HELD
+      socket.write(readAlone(output, size), (error) => this.onWritten(error))
       return
     }
-    const buffers = holdPieces(this.output, size, holds)
     // With no callback, a write that completes at once costs no tick.
-    if (buffers.length === 1) socket.write(buffers[0])
-    else {
-      socket.cork()
-      for (const buffer of buffers) socket.write(buffer)
-      socket.uncork()
-    }
+    this.writing = holdOnlyPiece(output)
+    if (this.writing !== null) socket.write(takeOnlyPiece(output, size))
+    else this.writePieces(socket, size)
     if (socket.writableLength === 0) this.finishWrite()
     else this.watching = true
+  }
+
+  private writePieces(socket: Duplex, size: number): void {
+    const buffers: Buffer[] = []
+    this.writing = holdPieces(this.output, size, buffers)
+    socket.cork()
+    for (const buffer of buffers) socket.write(buffer)
+    socket.uncork()
   }
 
   private sendEnd(socket: Duplex): void {
@@ -253,7 +267,7 @@ export class Sender {
   }
 
   private finishWrite(): void {
-    if (this.writing !== null) for (const hold of this.writing) hold.release()
+    this.writing?.release()
     this.writing = null
     this.writingSize = 0
     this.watching = false

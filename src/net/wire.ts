@@ -33,6 +33,11 @@ export function isWired(socket: Wired): boolean {
   return socket[OWNER] !== undefined
 }
 
+/** Whether a server accepted it. */
+export function isAccepted(socket: Duplex): boolean {
+  return 'server' in socket && Boolean(socket.server)
+}
+
 export function wire(socket: Wired, owner: WireOwner): void {
   socket[OWNER] = owner
   // Node would end this side before the replies to the last frames are out.

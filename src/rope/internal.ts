@@ -16,6 +16,7 @@
 import { invalidArgument } from '../base/checks.js'
 import type { Chunk } from './memory/chunk.js'
 import { allotAlone } from './memory/kept.js'
+import type { Link } from './memory/link.js'
 import { addPieces, eachLasting, pullTogether } from './memory/sharing.js'
 import { insertAtCursor } from './prepend.js'
 import type { FrameReader } from './read/frame-reader.js'
@@ -171,16 +172,37 @@ export function writePiece(writer: RopeWriter, bytes: Uint8Array, start: number,
 /** What keeps memory out of the pool while the system reads it. */
 export type Hold = Pick<Chunk, 'release'>
 
-/** Consumes `count` bytes, as Buffers that stay as they are until all that is put in `holds` has been released. */
-export function holdPieces(rope: Rope, count: number, holds: Hold[]): Buffer[] {
-  const buffers: Buffer[] = []
+/** Consumes `count` bytes, as `buffers` that stay as they are until the result has been released. */
+export function holdPieces(rope: Rope, count: number, buffers: Buffer[]): Hold {
+  const chunks: Chunk[] = []
   const aliased = rope._keepsBytes()
   eachLasting(rope._chain, rope._base + rope._at, count, rope._link, (chunk, start, end) => {
-    holds.push(chunk.share(aliased))
+    chunks.push(chunk.share(aliased))
     buffers.push(chunk.buffer(start, end))
   })
   rope.skip(count)
-  return buffers
+  return {
+    release() {
+      for (const chunk of chunks) chunk.release()
+    },
+  }
+}
+
+/** `holdPieces` with no lists, for a rope that is one piece, which `takeOnlyPiece` then gives. Null for any other. */
+export function holdOnlyPiece(rope: Rope): Hold | null {
+  const { head, tail } = rope._chain
+  return head === null || head !== tail || head.chunk.transientSize > 0
+    ? null
+    : head.chunk.share(rope._keepsBytes())
+}
+
+export function takeOnlyPiece(rope: Rope, count: number): Buffer {
+  const link = rope._chain.head as Link
+  const position = rope._base + rope._at
+  const start = link.indexOf(position)
+  const bytes = link.chunk.buffer(start, start + count)
+  rope._moveTo(position + count)
+  return bytes
 }
 
 // Memos and marks
