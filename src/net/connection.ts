@@ -19,7 +19,7 @@
 import { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import type { Duplex, Writable } from 'node:stream'
-import { checkFunction } from '../base/checks.js'
+import { checkBytes, checkFunction } from '../base/checks.js'
 import { noteFailure } from '../base/handlers.js'
 import { isThenable, Outcome, refusal } from '../base/promises.js'
 import { checkFraming, type Framing, type FramingOptions, maxLengthOf } from '../framing/framing.js'
@@ -205,6 +205,20 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
       if (!this.isCut) return sender.backlog === 0 ? SENT : sender.whenSent()
     }
     return refusal(this.closedError())
+  }
+
+  /**
+   * Sends `output` and then `bytes`, and settles as {@link flush} does. Do not modify the bytes until it has.
+   * This is the quickest way to send one encoded message to many connections.
+   *
+   * @example
+   * for (const subscriber of subscribers) subscriber.send(frame)
+   */
+  send(bytes: Uint8Array): Promise<void> {
+    checkBytes('bytes', bytes)
+    if (this.delivery.state === 'running' || !this.sender.sendDirectly(bytes)) this.output.append(bytes)
+    else if (this.sender.isIdle) return SENT
+    return this.flush()
   }
 
   /**

@@ -10,6 +10,7 @@ import {
   type Hold,
   holdOnlyPiece,
   holdPieces,
+  passOver,
   readAlone,
   takeOnlyPiece,
 } from '../rope/internal.js'
@@ -80,6 +81,11 @@ export class Sender {
     return this.output.length + this.writingSize
   }
 
+  /** Whether it is open, and has no write under way. */
+  get isIdle(): boolean {
+    return this.writing === null && this.state === 'open'
+  }
+
   /** Whether the end has been sent. */
   get isFinished(): boolean {
     return this.state === 'ended' && this.socket?.writableFinished !== false
@@ -132,6 +138,22 @@ export class Sender {
     this.hasFlushed = true
     this.becomeDue()
     this.send()
+  }
+
+  /** `sendEagerly` for bytes that follow the output, if nothing stands before them. Returns whether it took them. */
+  sendDirectly(bytes: Uint8Array): boolean {
+    const { socket } = this
+    if (this.hasFlushed || !this.isIdle || socket === null) return false
+    if (bytes.length === 0 || bytes.length > LONGEST_WRITE || !isGuarded(socket) || !socket.writable)
+      return false
+    if (!passOver(this.output, bytes.length)) return false
+    this.hasFlushed = true
+    this.becomeDue()
+    this.writing = NOTHING_HELD
+    this.writingSize = bytes.length
+    socket.write(bytes)
+    this.afterWrite(socket)
+    return true
   }
 
   onDue(): void {
@@ -216,20 +238,20 @@ export class Sender {
   private write(socket: Duplex, size: number): void {
     const { output } = this
     this.writingSize = size
-    if (
-      socket._write !== guardedWrite ||
-      socket._writev !== guardedWritev ||
-      socket.write !== Socket.prototype.write
-    ) {
+    if (!isGuarded(socket)) {
       // Any other Writable may keep the memory after calling back.
       this.writing = NOTHING_HELD
       socket.write(readAlone(output, size), (error) => this.onWritten(error))
       return
     }
-    // With no callback, a write that completes at once costs no tick.
     this.writing = holdOnlyPiece(output)
     if (this.writing !== null) socket.write(takeOnlyPiece(output, size))
     else this.writePieces(socket, size)
+    this.afterWrite(socket)
+  }
+
+  /** With no callback, a write that completes at once costs no tick. */
+  private afterWrite(socket: Duplex): void {
     if (socket.writableLength === 0) this.finishWrite()
     else this.watching = true
   }
@@ -294,6 +316,14 @@ export class Sender {
 
 const SENDER = Symbol('ropebuf sender')
 type GuardedSocket = Socket & { [SENDER]: Sender }
+
+function isGuarded(socket: Duplex): boolean {
+  return (
+    socket._write === guardedWrite &&
+    socket._writev === guardedWritev &&
+    socket.write === Socket.prototype.write
+  )
+}
 
 function guardedWrite(
   this: GuardedSocket,

@@ -76,9 +76,9 @@ export function consumeRun(reader: RopeReader, index: number): void {
   reader._at = index
 }
 
-/** Whether the run's first `count` bytes may be changed in place. If so, they count as changed. */
+/** Whether `count` bytes from the run's start on may be changed in place. If so, they count as changed. */
 export function editRun(rope: Rope, count: number): boolean {
-  if (rope._at + count > rope._stop || !rope._link.chunk.exclusive) return false
+  if (!rope._isAtHand(count) || !rope._link.chunk.exclusive) return false
   rope._chain.revise()
   return true
 }
@@ -203,6 +203,15 @@ export function takeOnlyPiece(rope: Rope, count: number): Buffer {
   const bytes = link.chunk.buffer(start, start + count)
   rope._moveTo(position + count)
   return bytes
+}
+
+/** Counts bytes as written and consumed that never enter the rope. Returns false, instead, unless it is blank. */
+export function passOver(rope: Rope, count: number): boolean {
+  const chain = rope._chain
+  if (chain.head !== null || chain.lent > 0 || rope._keepsBytes()) return false
+  chain.passOver(count)
+  rope._base += count
+  return true
 }
 
 // Memos and marks

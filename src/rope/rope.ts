@@ -140,15 +140,18 @@ export class Rope extends RopeReader {
   readInPlace<T>(count: number, read: (reader: RopeReader) => T): T {
     checkFunction('read', read)
     const at = this._at
-    const inRun = isSmallCount(count) && at + count <= this._stop
-    if (!inRun) this._require(checkCount('count', count))
+    const isAtHand = isSmallCount(count) && this._isAtHand(count)
+    if (!isAtHand) this._require(checkCount('count', count))
     const frame = this._lendFrame()
     try {
-      if (inRun) {
+      if (isAtHand) {
         frame._enterRun()
         frame._showInLink(at, (at + count) | 0)
-      } else frame._show(this._base + at, count)
-      this.skip(count)
+        this._at = (at + count) | 0
+      } else {
+        frame._show(this._base + at, count)
+        this.skip(count)
+      }
       return read(frame)
     } finally {
       this._reclaimFrame(frame)
@@ -398,6 +401,12 @@ export class Rope extends RopeReader {
     this._moveTo(this._base + this._at)
   }
 
+  /** @internal Whether `count` readable bytes lie in the run, or in that and the link's last byte, which it leaves out. */
+  _isAtHand(count: number): boolean {
+    const end = this._at + count
+    return end <= this._stop || (this._at <= this._stop && end === this._link.end && count <= this.length)
+  }
+
   /** @internal */
   _lendFrame(): FrameReader {
     this._frame ??= new FrameReader(this)
@@ -424,8 +433,8 @@ export class Rope extends RopeReader {
   /** @internal */
   _readEnd(): number {
     const end = this._writtenEnd()
-    // `clear` inside a limit leaves the cursor past it.
-    return end <= this._limit ? end : Math.max(this._limit, this._base + this._at)
+    // A limit holds only during an attempt.
+    return this._attempts === 0 ? end : this._limited(end)
   }
 
   /** @internal */
@@ -525,6 +534,11 @@ export class Rope extends RopeReader {
   /** @internal */
   _allowance(): number {
     return Math.max(0, this.maxLength - (this._chain.end - this._base - this._at))
+  }
+
+  private _limited(end: number): number {
+    // `clear` inside a limit leaves the cursor past it.
+    return end <= this._limit ? end : Math.max(this._limit, this._base + this._at)
   }
 
   private _reserveSlowly(size: number): Reservation {

@@ -5,7 +5,7 @@ import { WebSocketConnection } from './connection.js'
 import { dataOf, isBinaryOf, privateCopy, type SendableData, type SendOptions, takeBytes } from './data.js'
 import type { Deflater } from './deflater.js'
 import type { WebSocketEncoder } from './encoder.js'
-import type { Frames, Outbox } from './outbox.js'
+import type { Frames, Outbox, SharedFrames } from './outbox.js'
 import { warnOfUnknown } from './porting.js'
 
 /** Settings for {@link broadcast}. */
@@ -41,14 +41,14 @@ export function broadcast<C extends WebSocketConnection>(
   const isBinary = isBinaryOf(message, how.binary)
   const shared = new SharedMessage(takeBytes(message, isBinary), isBinary, mayCompress)
   const slow: C[] = []
-  const reached: Outbox[] = []
+  const unflushed: Outbox[] = []
   for (const ws of receivers) {
     if (ws === how.except || !ws.open) continue
     if (ws.backlog > maxBacklog) slow.push(ws)
-    else reached.push(shared.addTo(ws))
+    else if (shared.addTo(ws)) unflushed.push(ws._outbox)
   }
   // Only now, as a write under TLS can run a handler that broadcasts too, and all must see the same order.
-  for (const outbox of reached) outbox.flush()
+  for (const outbox of unflushed) outbox.flush()
   return slow
 }
 
@@ -74,17 +74,17 @@ class SharedMessage {
     this.mayCompress = mayCompress
   }
 
-  addTo({ _outbox: outbox, _settings: settings }: WebSocketConnection): Outbox {
+  /** Returns whether the connection's outbox still needs a `flush`. */
+  addTo({ _outbox: outbox, _settings: settings }: WebSocketConnection): boolean {
     const { bytes, mayCompress } = this
     // A client masks every frame with a new key, so it can share nothing.
     if (settings.role === 'client') {
       outbox.add(bytes, this.isBinary, mayCompress)
-      return outbox
+      return true
     }
     const deflater = mayCompress && bytes.length >= (outbox.deflater?.threshold ?? 0) ? outbox.deflater : null
     deflater?.forget()
-    outbox.addEncoded(this.framesFor(outbox.encoder, deflater), bytes.length)
-    return outbox
+    return outbox.addEncoded(this.framesFor(outbox.encoder, deflater), bytes.length)
   }
 
   private framesFor(encoder: WebSocketEncoder, deflater: Deflater | null): Frames {
@@ -100,19 +100,19 @@ class SharedMessage {
     const { bytes, isBinary } = this
     if (deflater === null) return shareable((rope) => encoder.message(rope, Rope.wrap(bytes), isBinary))
     const deflated = deflater.deflateAlone(bytes)
-    const framesOf = (result: Buffer): Rope =>
+    const framesOf = (result: Buffer): SharedFrames =>
       shareable((rope) => encoder._compressed(rope, result, isBinary))
     if (typeof deflated !== 'function') return framesOf(deflated)
     let made: Promise<Rope> | undefined
-    return () => (made ??= deflated().then(framesOf))
+    return () => (made ??= deflated().then((result) => framesOf(result).rope))
   }
 }
 
 /** What `write` writes, in one piece of its own size: one buffer for each write, and no chunk for a slow peer to pin. */
-function shareable(write: (rope: Rope) => void): Rope {
+function shareable(write: (rope: Rope) => void): SharedFrames {
   const rope = new Rope()
   write(rope)
-  const frames = Rope.wrap(privateCopy(rope), { retain: true })
+  const bytes = privateCopy(rope)
   rope.clear()
-  return frames
+  return { bytes, rope: Rope.wrap(bytes, { retain: true }) }
 }

@@ -1,4 +1,5 @@
 // What a connection sends, kept in order while a long message is being compressed in the thread pool.
+import { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { Outcome, refusal } from '../base/promises.js'
 import { Rope, RopeError } from '../index.js'
@@ -8,8 +9,14 @@ import type { Deflater } from './deflater.js'
 import type { WebSocketData, WebSocketEncoder } from './encoder.js'
 import { noteSendFailure } from './errors.js'
 
-/** A message's frames, or a function that has them made. A rope that retains its bytes can go to many outboxes. */
-export type Frames = Rope | (() => Promise<Rope>)
+/** A message's frames, in two forms that can each go to many outboxes. The rope retains its bytes. */
+export interface SharedFrames {
+  readonly bytes: Buffer
+  readonly rope: Rope
+}
+
+/** Those, or a function that has them made. */
+export type Frames = SharedFrames | (() => Promise<Rope>)
 
 /** A message that is still to be compressed, and the frames that were sent after it. */
 interface Delayed {
@@ -47,6 +54,11 @@ export class Outbox {
     return this.conn.backlog + (this.delayed === null ? 0 : this.delayedSize + this.tail.length)
   }
 
+  /** Whether a write runs no code of the user's. Under TLS it may read too, and so run a handler. */
+  private get isPlain(): boolean {
+    return this.conn.socket.constructor === Socket
+  }
+
   /** Where the next frame goes. */
   private get tail(): Rope {
     return this.delayed === null ? this.conn.output : this.delayed[this.delayed.length - 1].after
@@ -70,10 +82,16 @@ export class Outbox {
     }
   }
 
-  /** Adds a message of `size` bytes that has been encoded elsewhere. `flush` sends it. */
-  addEncoded(frames: Frames, size: number): void {
+  /** Adds a message of `size` bytes that has been encoded elsewhere. Returns whether it still needs a `flush`. */
+  addEncoded(frames: Frames, size: number): boolean {
+    const { conn } = this
     if (typeof frames === 'function') this.delay(frames, size)
-    else addFrames(this.tail, frames)
+    else if (this.delayed !== null || conn.backlog > 0 || !this.isPlain) addFrames(this.tail, frames.rope)
+    else {
+      this.noted(conn.send(frames.bytes))
+      return false
+    }
+    return true
   }
 
   /** Pings and pongs do not wait for compression. */

@@ -146,6 +146,11 @@ export class Chain extends LinkList {
     } else this.insert(new Link(chunk, start, end, this.end), tail)
   }
 
+  /** Moves the end of an empty chain on. */
+  passOver(count: number): void {
+    this.emptyAt += count
+  }
+
   /** Up to `max` bytes of free space, of the `wanted` that were asked for. They stay until committed or revoked. */
   lend(max: number, wanted: number): Buffer {
     if (this.freeAt === this.open.end) this.openChunk(max, wanted !== Infinity && max >= BULK)
