@@ -23,8 +23,10 @@ export class Follower implements Batches {
   /** Keeps its place, also while it reads from the tail. */
   private readonly cursor: Cursor
   private readonly ending: Ending
-  /** Its own rope over the tail's batch. */
+  /** Its own rope over a block of the tail, and the position of that block's first byte in it. */
   private readonly borrowed: Rope
+  private block: Buffer | undefined
+  private blockPosition = 0
   private tail: Tail | undefined
   private index = 0
   /** Whether the cursor's extent is the last that it will be given. */
@@ -51,13 +53,13 @@ export class Follower implements Batches {
   take(): BatchHeader | undefined {
     const { tail, borrowed } = this
     if (tail === undefined) return this.cursor.take()
-    borrowed.skip(borrowed.length)
     const batch = tail.at(this.index)
+    if (batch?.block !== this.block) this.borrow(batch?.block)
     if (batch === undefined) return
     this.index++
     this.cursor.skipTo(offsetAfter(batch.anchor), batch.anchor)
     this.source.note(tail.extent)
-    borrowed.append(batch.body.slice())
+    borrowed.skip(this.blockPosition + batch.start - borrowed.readPosition)
     return batch.anchor.header
   }
 
@@ -85,9 +87,17 @@ export class Follower implements Batches {
 
   release(): void {
     this.cursor.release()
+    this.block = undefined
     this.borrowed.clear()
     this.tail?.leave()
     this.tail = undefined
+  }
+
+  private borrow(block: Buffer | undefined): void {
+    const { borrowed } = this
+    this.block = block
+    this.blockPosition = borrowed.skip(borrowed.length).readPosition
+    if (block !== undefined) borrowed.append(block)
   }
 
   private isLooking(): boolean {

@@ -1,27 +1,32 @@
 // The newest batches of a log, watched for, read and checked once for all its followers in this process.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from '../base/promises.js'
-import { Rope } from '../index.js'
 import { type Anchor, anchorBefore, offsetAfter } from './anchor.js'
 import { Cursor } from './cursor.js'
 import type { Directory } from './directory.js'
+import type { BatchHeader } from './format.js'
 import type { Extent, Feed } from './source.js'
 import { takeTurn } from './turns.js'
 
 export interface TailBatch {
   readonly anchor: Anchor
-  /** Only to be sliced: every follower reads it. */
-  readonly body: Rope
+  /** Its body, among those of the batches that were read with it. Never changed: every follower reads it. */
+  readonly block: Buffer
+  /** Where in `block` its body starts. */
+  readonly start: number
 }
 
 /** A follower that falls further behind goes back to the files. */
 const WINDOW_BYTES = 4 * 1024 * 1024
 /** What a batch counts for beside its bytes. */
 const BATCH_COST = 1024
+/** A follower that has stalled keeps one block alive. Only a single batch makes a larger one. */
+const BLOCK_SIZE = 64 * 1024
 
-// Waking a follower costs more than giving it one more message. So after waking a crowd the tail rests for as
-// long as that took, which leaves the thread to a busy writer and gathers its appends into one waking.
+// Looking at the files and waking a follower cost more than giving it one more message. So after waking a crowd the
+// tail rests for a few times as long as that took, which leaves the thread to a busy writer and gathers its appends.
 const CROWD = 64
+const REST_FACTOR = 3
 const LONGEST_REST_MS = 20
 
 const tails = new WeakMap<Feed, Tail>()
@@ -150,17 +155,17 @@ export class Tail {
 
   private async advance(): Promise<void> {
     const { cursor } = this
-    let header = await cursor.fetch()
+    const header = await cursor.fetch()
     if (this.retired) return
     if (header === undefined) return this.awaitMore()
     this.shrinkTo(WINDOW_BYTES)
-    for (; header !== undefined; header = cursor.take()) this.keep(header.size)
+    this.keepFrom(header)
     const isCrowd = this.waiters.size >= CROWD
     const start = performance.now()
     this.wakeAll()
     // Most come straight back, and then the watch need not be set up again.
     await nextTurn()
-    this.restMs = isCrowd ? Math.min(performance.now() - start, LONGEST_REST_MS) : 0
+    this.restMs = isCrowd ? Math.min(REST_FACTOR * (performance.now() - start), LONGEST_REST_MS) : 0
   }
 
   private async awaitMore(): Promise<void> {
@@ -175,26 +180,30 @@ export class Tail {
     })
   }
 
-  /** Copies the body, which would otherwise pin a whole read's chunk. */
-  private keep(size: number): void {
-    const { input, anchor } = this.cursor
-    const body = new Rope({ pool: this.directory.platform.shortReadPool })
-    while (body.length < size) {
-      const piece = input.getReadChunk().subarray(0, size - body.length)
-      body.writeBytes(piece)
-      input.skip(piece.length)
+  /** Keeps that batch and those that are in memory behind it. A follower takes a whole block at once. */
+  private keepFrom(first: BatchHeader): void {
+    const { cursor } = this
+    let block = Buffer.alloc(0)
+    let start = 0
+    for (let header: BatchHeader | undefined = first; header !== undefined; header = cursor.take()) {
+      const { size } = header
+      if (start + size > block.length) {
+        block = Buffer.alloc(Math.max(size, Math.min(cursor.input.length, BLOCK_SIZE)))
+        start = 0
+      }
+      cursor.input.copyTo(block, start, 0, size)
+      this.batches.push({ anchor: cursor.anchor as Anchor, block, start })
+      this.bytes += size + BATCH_COST
+      start += size
     }
-    this.batches.push({ anchor: anchor as Anchor, body })
-    this.bytes += size + BATCH_COST
   }
 
   private shrinkTo(bytes: number): void {
     let count = 0
     while (this.bytes > bytes) {
-      const { anchor, body } = this.batches[count++]
+      const { anchor } = this.batches[count++]
       this.bytes -= anchor.header.size + BATCH_COST
       this.firstOffset = offsetAfter(anchor)
-      body.clear()
     }
     this.batches.splice(0, count)
     this.firstIndex += count
