@@ -15,14 +15,12 @@ function unsubscribe(topic: string, conn: Connection): void {
 }
 
 /** Returns how many subscribers it was queued for. */
-function publish(topic: string, message: Rope): number {
+function publish(topic: string, message: Buffer): number {
   let count = 0
   for (const subscriber of topics.get(topic) ?? []) {
     if (subscriber.backlog > MAX_BACKLOG) subscriber.destroy(new Error('dropped a slow subscriber'))
     if (!subscriber.writable) continue
-    // Appending drains a rope, so each gets a slice. The slices share their memory.
-    subscriber.output.append(message.slice())
-    subscriber.flush()
+    subscriber.send(message)
     count++
   }
   return count
@@ -41,7 +39,7 @@ const server = createServer((conn) => {
     if (head === undefined) return reply('ERR unknown command')
     if (command === 'PUB') {
       const message = new Rope().writeString(`MSG ${topic} `, 'latin1').append(line.skip(head.length))
-      return reply(`OK ${publish(topic, message.writeString('\n'))}`)
+      return reply(`OK ${publish(topic, message.writeString('\n').readBytes())}`)
     }
     if (command === 'SUB') {
       topics.set(topic, (topics.get(topic) ?? new Set()).add(conn))

@@ -216,8 +216,12 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
    */
   send(bytes: Uint8Array): Promise<void> {
     checkBytes('bytes', bytes)
-    if (this.delivery.state === 'running' || !this.sender.sendDirectly(bytes)) this.output.append(bytes)
-    else if (this.sender.isIdle) return SENT
+    const { output, sender } = this
+    if (this.delivery.state !== 'running' && sender.sendDirectly(bytes))
+      return sender.isIdle ? SENT : this.flush()
+    // Behind an unfilled reservation, they would outlast the promise.
+    if (cursorMark(output) + output.length < endMark(output)) output.writeBytes(bytes)
+    else output.append(bytes)
     return this.flush()
   }
 

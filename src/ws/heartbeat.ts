@@ -13,8 +13,9 @@ export function startHeartbeat(
   interval: number,
 ): NodeJS.Timeout {
   let received = -1
-  /** How much output had been taken at the last beat, if more was waiting then. */
+  /** How much output had been taken at the last beat, if more was waiting then, and what was left of that write. */
   let stalledAt = Infinity
+  let unwritten = 0
   let wasPaused = false
 
   function beat(): void {
@@ -23,12 +24,14 @@ export function startHeartbeat(
     const taken = conn.output.writePosition - conn.backlog
     // A ping can be stuck behind a backlog that the peer is reading, and a pong behind input that we are not.
     const isPaused = intake.state === 'paused'
-    if (conn.input.writePosition === received && taken <= stalledAt && !isPaused && !wasPaused) {
+    const isReading = taken > stalledAt || unwrittenOf(conn.socket) < unwritten
+    if (conn.input.writePosition === received && !isReading && !isPaused && !wasPaused) {
       conn.destroy(timedOut('ERR_WS_HEARTBEAT_TIMEOUT', 'the peer did not answer a ping', interval))
       return
     }
     received = conn.input.writePosition
     stalledAt = conn.backlog > 0 ? taken : Infinity
+    unwritten = unwrittenOf(conn.socket)
     wasPaused = isPaused
     outbox.ping(undefined)
     timer.refresh()
@@ -37,4 +40,9 @@ export function startHeartbeat(
   // If this process was too busy to read, the pong is read between the timer and the immediate.
   const timer = setTimeout(() => setImmediate(beat), interval).unref()
   return timer
+}
+
+/** `backlog` counts a long write whole until it completes. Node's own time-outs see its progress in this private field. */
+function unwrittenOf(socket: Duplex): number {
+  return (socket as { _handle?: { writeQueueSize?: number } | null })._handle?.writeQueueSize ?? 0
 }

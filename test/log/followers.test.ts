@@ -1,11 +1,12 @@
 // Many followers of one log.
 import { getEventListeners } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
 import { ChunkPool } from 'ropebuf'
 import { MessageLog } from 'ropebuf/log'
 import { expect, test } from 'vitest'
 import { Directory } from '../../src/log/directory.js'
-import { runs, tempDir } from '../support/common.js'
+import { measured, runs, tempDir } from '../support/common.js'
 import { collect, logOf, newDisk, numbered, offsetsOf, openIn, settled } from './support/logs.js'
 
 const many = (count, make) => Array.from({ length: count }, (_, index) => make(index))
@@ -42,7 +43,7 @@ test('only a few readers at a time hold a long read', async () => {
   expect(readPool.stats.inUse + shortReadPool.stats.inUse).toBe(0)
 })
 
-test('a follower that stalls holds no more than the shared window, and misses nothing', async () => {
+test('a follower that stalls misses nothing, and gives its chunks back', async () => {
   const pool = new ChunkPool({ chunkSize: 2 ** 16 })
   const log = await MessageLog._open(new Directory(tempDir(), { shortReadPool: pool }))
   const [quick, stalled] = many(2, () => log.readBatches({ follow: true }))
@@ -51,11 +52,59 @@ test('a follower that stalls holds no more than the shared window, and misses no
     await log.append(Buffer.alloc(1e6, i))
     await Promise.all(nexts)
   }
-  expect(pool.stats.inUse * pool.chunkSize).toBeLessThan(8e6)
   await log.close()
   expect((await collect(stalled)).map(({ firstOffset }) => firstOffset)).toEqual(many(11, (i) => i + 1))
   await quick.return()
   expect(pool.stats.inUse).toBe(0)
+})
+
+test('followers that stall hold little more than the shared window', () => {
+  const growth = measured(`
+    const log = await (await import('ropebuf/log')).MessageLog.open(${JSON.stringify(tempDir())})
+    const [quick, ...stalled] = Array.from({ length: 21 }, () => log.read({ follow: true }))
+    const batch = Array(100).fill(Buffer.alloc(10_000))
+    let before
+    for (let i = 0; i < 40; i++) {
+      const nexts = [...batch.map(() => quick.next()), ...(i === 0 ? stalled.map((follower) => follower.next()) : [])]
+      await log.appendBatch(batch)
+      await Promise.all(nexts)
+      before ??= live().arrayBuffers
+    }
+    console.log(live().arrayBuffers - before)
+    await log.close()
+    await Promise.all([quick, ...stalled].map((follower) => follower.return()))`)
+  expect(growth).toBeGreaterThan(3e6)
+  expect(growth).toBeLessThan(10e6)
+})
+
+test('followers get each message of batches of any size, also those of which they visit only some', async () => {
+  const sizes = fc.array(fc.oneof(fc.nat(200), fc.nat(40_000)), { minLength: 1, maxLength: 4 })
+  const property = fc.asyncProperty(fc.array(sizes, { minLength: 1, maxLength: 12 }), async (batches) => {
+    const log = await MessageLog.open(tempDir(), { durability: 'manual' })
+    const followed = collect(log.read({ follow: true }))
+    const [visited, expected, messages] = [[], [], []]
+    const visiting = (async () => {
+      for await (const batch of log.readBatches({ follow: true }))
+        if (batch.firstOffset % 2 === 0) {
+          batch.forEach((message) => void visited.push(message.readBytes()))
+          expected.push(...messages.slice(batch.firstOffset, batch.firstOffset + batch.count))
+        }
+    })()
+    await sleep(5)
+    for (const [index, batch] of batches.entries()) {
+      const added = batch.map((size, i) => Buffer.alloc(size, `${index}.${i} `))
+      messages.push(...added)
+      await log.appendBatch(added)
+      if (index % 5 === 4) await log.sync()
+    }
+    await log.sync().then(() => sleep(5))
+    await log.close()
+    await visiting
+    const same = (a, b) => a.length === b.length && a.every((bytes, i) => bytes.equals(b[i]))
+    const kept = (await followed).map(({ data }) => data)
+    expect([same(kept, messages), same(visited, expected), visited.length > 0]).toEqual([true, true, true])
+  })
+  await fc.assert(property, { numRuns: runs(25) })
 })
 
 test('followers that start anywhere, at any time and at any pace, each get every message once', async () => {

@@ -1,4 +1,4 @@
-// Pipes, graceful closing, STARTTLS, and the options that go on to node:net.
+// Pipes, sending bytes, graceful closing, STARTTLS, and the options that go on to node:net.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import net from 'node:net'
@@ -6,10 +6,11 @@ import { PassThrough, Readable, Writable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import tls from 'node:tls'
 import { createGzip, gunzipSync } from 'node:zlib'
+import fc from 'fast-check'
 import { lines } from 'ropebuf'
 import { attach, connect, createServer } from 'ropebuf/net'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { abuse, poisonedPool, seededBytes } from '../support/common.js'
+import { abuse, codeOf, poisonedPool, runs, seededBytes } from '../support/common.js'
 import {
   closeOf,
   collect,
@@ -17,6 +18,7 @@ import {
   frameOf,
   framing,
   HOST,
+  SETUPS,
   serve,
   sharedCertificate,
   until,
@@ -312,4 +314,72 @@ it('the options of node:net take effect, and an unknown one is named in a warnin
       }),
     ],
   ])
+})
+
+describe.each(SETUPS)('send, over $transport with zeroCopy $zeroCopy', ({ transport, zeroCopy }) => {
+  async function start(handler = (_conn) => {}) {
+    const pool = poisonedPool()
+    const { dial, accepted } = await serve(transport, { zeroCopy, pool }, handler)
+    const socket = await dial()
+    await until(() => expect(accepted).toHaveLength(1))
+    return { socket, conn: accepted[0], pool }
+  }
+
+  it('keeps its place among all other output, and its bytes are free once it has resolved', async () => {
+    const step = fc.tuple(
+      fc.constantFrom('send', 'send', 'awaited send', 'write', 'flush', 'turn', 'reserve', 'fill'),
+      fc.oneof(fc.nat(20), fc.nat(3000), fc.nat(MIB)),
+    )
+    const property = fc.asyncProperty(fc.array(step, { maxLength: 15 }), async (steps) => {
+      const { socket, conn, pool } = await start()
+      const [received, expected, slots] = [collect(socket), [], []]
+      for (const [action, size] of steps) {
+        const bytes = Buffer.from(NOISE.subarray(MIB - size))
+        if (action === 'flush') conn.flush()
+        else if (action === 'turn') await sleep(0)
+        else if (action === 'fill') slots.shift()?.writeUInt8(7)
+        else if (action === 'reserve') expected.push(Buffer.of(7)) && slots.push(conn.output.reserve(1))
+        else expected.push(NOISE.subarray(MIB - size))
+        if (action === 'write') conn.output.writeBytes(bytes)
+        if (action.endsWith('send')) {
+          const sent = conn.send(bytes).then(() => bytes.fill(0))
+          if (action === 'awaited send') await sent
+        }
+      }
+      for (const slot of slots) slot.writeUInt8(7)
+      const whole = Buffer.concat(expected)
+      expect(conn.output.writePosition).toBe(whole.length)
+      await conn.end()
+      expect([(await received).equals(whole), await conn.outcome, pool.stats.inUse]).toEqual([
+        true,
+        undefined,
+        0,
+      ])
+    })
+    await fc.assert(property, { numRuns: runs(10), endOnFailure: true })
+  })
+
+  it('waits for a peer that does not read, counts as backlog, and rejects when that leaves', async () => {
+    const { socket, conn } = await start()
+    socket.pause()
+    const outcomes = []
+    while (conn.backlog === 0) outcomes.push(conn.send(NOISE)) && (await sleep(2))
+    outcomes.push(conn.send(LOTS))
+    expect(await whenSteady(() => conn.backlog)).toBeGreaterThan(MIB)
+    socket.destroy()
+    await expect(outcomes.at(-1)).rejects.toHaveProperty('code', expect.stringMatching(/EPIPE|RESET|CLOSED/))
+    await expect(conn.send(NOISE)).rejects.toHaveProperty('code')
+  })
+
+  it('inside a handler shares a write with the other replies', async () => {
+    const { socket, conn } = await start((conn) =>
+      conn.onFrames(framing, (frame) => void conn.send(frameOf(frame.readView()))),
+    )
+    const requests = Buffer.concat(['a', 'b', 'c'].map(frameOf))
+    socket.write(requests)
+    expect((await once(socket, 'data'))[0]).toEqual(requests)
+    expect(codeOf(() => conn.send('text'))).toBe('ERR_INVALID_ARGUMENT')
+    await conn.end()
+    await expect(conn.send(requests)).rejects.toHaveProperty('code', 'ERR_CONNECTION_CLOSED')
+  })
 })

@@ -1,18 +1,7 @@
 // What ropes, pools and kept values hold on to.
-import { execFileSync } from 'node:child_process'
 import { ChunkPool, lengthPrefixed, Rope } from 'ropebuf'
 import { expect, it } from 'vitest'
-import { abuse, codeOf, ROOT, ropeOf, seededBytes, seededRandom } from '../support/common.js'
-
-/** Runs a module with the collector at hand. `live()` gives the memory in use, and it prints one number. */
-function measured(body) {
-  const script = `import { ChunkPool, Rope } from 'ropebuf'
-    const live = () => (gc(), gc(), process.memoryUsage())
-    ${body}`
-  return Number(
-    execFileSync(process.execPath, ['--expose-gc', '--input-type=module', '-e', script], { cwd: ROOT }),
-  )
-}
+import { abuse, codeOf, measured, ropeOf, seededBytes, seededRandom } from '../support/common.js'
 
 it('a run of small payloads shares one allocation, which holds no other bytes', () => {
   const secret = Rope.from('S'.repeat(400))

@@ -147,6 +147,33 @@ describe('varints', () => {
     fc.assert(property, { numRuns: runs(600), examples: examples.map((value) => [value, 64]) })
   })
 
+  it.each(READERS)('a run of them, some padded, reads and peeks the same from %s', (_name, withReader) => {
+    const varint = fc.tuple(
+      fc.bigInt({ min: 0n, max: 2n ** 53n - 1n }),
+      fc.integer({ min: 1, max: 53 }),
+      fc.nat(9),
+    )
+    const property = fc.property(fc.array(varint), fc.boolean(), (varints, zigZag) => {
+      const values = varints.map(([bits, width]) => BigInt.asUintN(width, bits))
+      const bytes = values.flatMap((value, i) => {
+        const size = Math.max(Math.ceil(value.toString(2).length / 7), varints[i][2] - 5)
+        return Array.from(
+          { length: size },
+          (_, j) => Number((value >> BigInt(7 * j)) & 127n) | (j < size - 1 ? 128 : 0),
+        )
+      })
+      withReader(Buffer.from(bytes), (reader) => {
+        expect(
+          values.map(() => [reader.peekVarint(), zigZag ? reader.readZigZag() : reader.readVarint()]),
+        ).toEqual(
+          values.map((value) => [Number(value), Number(zigZag ? (value >> 1n) ^ -(value & 1n) : value)]),
+        )
+        expect(reader.length).toBe(0)
+      })
+    })
+    fc.assert(property, { numRuns: runs(60) })
+  })
+
   it('a cut or overlong one throws and consumes nothing', () => {
     for (const [hex, code] of [
       ['8080', 'ERR_UNDERFLOW'],

@@ -215,6 +215,18 @@ describe('bookmarks', () => {
     expect(counts).toEqual([5, 3, 3, 0])
   })
 
+  it('stay released when a later one is set at the same place', () => {
+    const rope = Rope.from('abcdef').skip(1)
+    const first = rope.bookmark()
+    first.release()
+    const second = rope.bookmark()
+    first.release()
+    expect([codeOf(() => rope.seek(first)), codeOf(() => first.position)]).toEqual(
+      Array(2).fill('ERR_BAD_BOOKMARK'),
+    )
+    expect(rope.skip(5).seek(second).readString()).toBe('bcdef')
+  })
+
   it('throw once released, after clear, and on another rope', () => {
     const rope = Rope.from('abc')
     const [released, cleared] = [rope.bookmark(), rope.bookmark()]

@@ -91,3 +91,13 @@ export function localhostCertificate() {
   execFileSync('openssl', `${request} ${rest}`.split(' '), { cwd: dir, stdio: 'pipe' })
   return { key: readFileSync(join(dir, 'key.pem')), cert: readFileSync(join(dir, 'cert.pem')) }
 }
+
+/** Runs a module with the collector at hand. `live()` gives the memory in use, and it prints one number. */
+export function measured(body) {
+  const script = `import { ChunkPool, Rope } from 'ropebuf'
+    const live = () => (gc(), gc(), process.memoryUsage())
+    ${body}`
+  return Number(
+    execFileSync(process.execPath, ['--expose-gc', '--input-type=module', '-e', script], { cwd: ROOT }),
+  )
+}

@@ -294,6 +294,22 @@ describe('the heartbeat', () => {
     expect(ws.open).toBe(true)
   })
 
+  it('spares a peer that is slowly reading a long message, and destroys it when it stops', async () => {
+    const { ws, peer, end } = await pair('server', { heartbeat: 1500 })
+    const socket = peer.socket.removeAllListeners('data')
+    const [start, bytesPerMs] = [performance.now(), 3000]
+    const pace = () =>
+      socket.bytesRead < (performance.now() - start) * bytesPerMs ? socket.resume() : socket.pause()
+    const timer = setInterval(pace, 5)
+    socket.on('data', pace)
+    ws.send(Buffer.alloc(48 * MIB))
+    await until(() => socket.bytesRead > 11 * MIB || !ws.open)
+    clearInterval(timer)
+    socket.off('data', pace).pause()
+    expect(ws.open).toBe(true)
+    expect(await end).toEqual([1006, '', 'ERR_WS_HEARTBEAT_TIMEOUT'])
+  })
+
   it('spares a peer whose pong arrived while this process was busy', async () => {
     const { ws, peer } = await pair('server', { heartbeat })
     peer.socket.on('data', () => {

@@ -1,4 +1,5 @@
 // What can be sent, to one connection and to many.
+import { Socket } from 'node:net'
 import { runInNewContext } from 'node:vm'
 import { Rope } from 'ropebuf'
 import { broadcast } from 'ropebuf/ws'
@@ -103,6 +104,25 @@ describe('a broadcast', () => {
     expect(await framesOf(cutting.peer, 3)).toEqual([[BINARY, 'ab'], [CONTINUATION, 'c'], both[1]])
     expect([await framesOf(masking.peer, 2), masking.peer.frames()[0].key.length]).toEqual([both, 4])
     expect([rope.length, sentTo(peers[2])]).toEqual([0, []])
+  })
+
+  it('keeps one order for all when a write runs code that broadcasts too', async () => {
+    const { listener, clients, peers } = await crowd(3)
+    // As a write under TLS does, when it reads a message.
+    class Meddling extends Socket {}
+    const { socket } = clients[1]
+    Object.setPrototypeOf(socket, Meddling.prototype)
+    socket.write = (...written) => {
+      delete socket.write
+      broadcast(listener.clients, 'second')
+      return socket.write(...written)
+    }
+    broadcast(listener.clients, 'first')
+    for (const peer of peers)
+      expect(await framesOf(peer, 2)).toEqual([
+        [TEXT, 'first'],
+        [TEXT, 'second'],
+      ])
   })
 
   it('shares one copy among stalled clients, and returns those that are too far behind', async () => {
