@@ -235,7 +235,13 @@ export const rows = [
     contenders: each(['ropebuf', ...Object.keys(PEER_DECODERS)], (name) => receiveOnce(name, 1024, 950)),
     targets: [{ faster: 2 }],
   },
-  sendRow('64 B', 64, 600, 2.5),
+  { ...sendRow('64 B', 64, 600, 2.5), title: 'Encode and send 64 B frames, 128 KiB at a time, 80 MB in all' },
+  {
+    ...sendRow('64 B', 64, 8000),
+    id: 'tcp-send-64b-long',
+    title: 'Encode and send 64 B frames, 128 KiB at a time, 1 GB in all',
+    targets: [],
+  },
   sendRow('16 KiB', 16_384, 8000, 1),
   {
     id: 'tcp-proxy',
@@ -254,7 +260,7 @@ export const rows = [
       const { value, check } = await serveCrowd(await ECHO_SERVERS[name](), 1000, 200, startCpuClock)
       return { value: value / 200, check }
     }),
-    references: ['plain socket'],
+    references: ['plain socket', 'bare onread'],
     targets: [{ faster: 1.2 }],
   },
   {

@@ -53,6 +53,7 @@ by hand that never meets a boundary.`,
       'tcp-receive-cold',
       'tcp-receive-16kib',
       'tcp-send-64b',
+      'tcp-send-64b-long',
       'tcp-send-16kib',
       'tcp-proxy',
       'tcp-busy',
@@ -62,6 +63,7 @@ by hand that never meets a boundary.`,
     notes: `
 Receiving is measured after three seconds of traffic, but for the new process. Part of its lead comes from reads of 256 KiB, where Node's
 are 64 KiB. With large frames, or one request in each read, the kernel takes most of the time and the contenders draw together.
+The short run of sends takes a tenth of a second, and about half of that is V8 warming up.
 \`encode\` copies a Buffer so that you can reuse it, and corked writes do not; \`Rope.wrap(payload)\` avoids that copy.`,
   },
   {

@@ -25,4 +25,15 @@ export const ECHO_SERVERS = {
     net.createServer({ noDelay: true }, (socket) =>
       socket.on('error', () => {}).on('data', (bytes) => socket.write(bytes)),
     ),
+  // The floor: nor any stream or allocation on the way in. The echo is a view of the one buffer, so it must leave at once.
+  async 'bare onread'() {
+    const buffer = Buffer.allocUnsafeSlow(65_536)
+    return net.createServer({ noDelay: true }, (socket) => {
+      const key = (name) =>
+        Object.getOwnPropertySymbols(socket).find(({ description }) => description === name)
+      socket[key('kBuffer')] = buffer
+      socket[key('kBufferCb')] = (count) => void socket.write(buffer.subarray(0, count))
+      socket.on('error', () => {})._handle.useUserBuffer(buffer)
+    })
+  },
 }
