@@ -371,6 +371,15 @@ describe.each(SETUPS)('send, over $transport with zeroCopy $zeroCopy', ({ transp
     await expect(conn.send(NOISE)).rejects.toHaveProperty('code')
   })
 
+  it('leaves its bytes to a bookmark of the output', async () => {
+    const { socket, conn } = await start()
+    const mark = conn.output.bookmark()
+    await conn.send(Buffer.from('twice '))
+    conn.output.seek(mark)
+    conn.end()
+    expect(String(await collect(socket))).toBe('twice twice ')
+  })
+
   it('inside a handler shares a write with the other replies', async () => {
     const { socket, conn } = await start((conn) =>
       conn.onFrames(framing, (frame) => void conn.send(frameOf(frame.readView()))),

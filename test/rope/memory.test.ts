@@ -3,6 +3,18 @@ import { ChunkPool, lengthPrefixed, Rope } from 'ropebuf'
 import { expect, it } from 'vitest'
 import { abuse, codeOf, measured, ropeOf, seededBytes, seededRandom } from '../support/common.js'
 
+it('a drained rope lets go of the text that its strings were cut from', () => {
+  const perRope = measured(`
+    const [ropes, before] = [[], live().heapUsed]
+    for (let i = 0; i < 2000; i++) {
+      const rope = Rope.from('word '.repeat(300))
+      while (rope.length > 5) rope.readString(5)
+      ropes.push(rope.skip(5))
+    }
+    console.log((live().heapUsed - before) / ropes.length)`)
+  expect(perRope).toBeLessThan(1400)
+})
+
 it('a run of small payloads shares one allocation, which holds no other bytes', () => {
   const secret = Rope.from('S'.repeat(400))
   const rope = Rope.from('p'.repeat(300_000))

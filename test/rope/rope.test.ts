@@ -1,4 +1,4 @@
-import { ChunkPool, Rope, RopeError } from 'ropebuf'
+import { ChunkPool, Rope, RopeError, xorMask } from 'ropebuf'
 import { describe, expect, it } from 'vitest'
 import { CHUNK_SIZES, codeOf, poisonedPool, ropeOf, seededBytes } from '../support/common.js'
 
@@ -201,6 +201,16 @@ describe('sharing', () => {
       expect(codeOf(() => rope.prepend(source))).toBe('ERR_INVALID_ARGUMENT')
     }
   })
+})
+
+it('neither lends nor masks a reservation that ends its last chunk', () => {
+  const rope = Rope.from('abc')
+  const slot = rope.reserve(1)
+  rope.readUInt8()
+  const calls = [() => rope.readInPlace(3, (reader) => reader.length), () => xorMask(rope, -1, 0, 3)]
+  expect(calls.map(codeOf)).toEqual(['ERR_UNDERFLOW', 'ERR_UNDERFLOW'])
+  slot.writeString('d')
+  expect(rope.readInPlace(3, String)).toBe('bcd')
 })
 
 describe('bookmarks', () => {

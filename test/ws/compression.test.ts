@@ -290,6 +290,14 @@ it.each([2000, 100_000])('a broadcast of %i B fits in between what each client w
   expect(peers[3].frames()[1].payload.equals(shared)).toBe(true)
 })
 
+it('a short broadcast waits behind a message that is being compressed', async () => {
+  const { clients, peers } = await crowd(1, { perMessageDeflate: true }, () => NAME)
+  clients[0].send(Buffer.alloc(MIB))
+  broadcast(clients, 'short')
+  await until(() => peers[0].frames().length === 2)
+  expect(`${peers[0].frames()[1].payload}`).toBe('short')
+})
+
 describe.each([
   {},
   { serverNoContextTakeover: true, clientMaxWindowBits: 8 },
