@@ -41,6 +41,24 @@ export function startTimer(milliseconds: number, onTime: () => void): NodeJS.Tim
   return milliseconds === Infinity ? undefined : setTimeout(onTime, milliseconds)
 }
 
+/** A time-out that may be set again. The setting that falls due first holds. */
+export class Deadline {
+  private dueAt = Infinity
+  private timer: NodeJS.Timeout | undefined
+
+  set(milliseconds: number, onTime: () => void): void {
+    const dueAt = performance.now() + milliseconds
+    if (dueAt >= this.dueAt) return
+    this.cancel()
+    this.dueAt = dueAt
+    this.timer = setTimeout(onTime, milliseconds)
+  }
+
+  cancel(): void {
+    clearTimeout(this.timer)
+  }
+}
+
 /** For what a listener throws where we cannot stop halfway. It becomes an uncaught exception, as it would have. */
 export function throwLater(thrown: unknown): void {
   process.nextTick(() => {

@@ -209,7 +209,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
 
   /**
    * Sends `output` and then `bytes`, and settles as {@link flush} does. Do not modify the bytes until it has.
-   * This is the quickest way to send one encoded message to many connections.
+   * This is the quickest way to send one encoded message to many connections. Unless {@link writable}, it rejects.
    *
    * @example
    * for (const subscriber of subscribers) subscriber.send(frame)
@@ -217,6 +217,10 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   send(bytes: Uint8Array): Promise<void> {
     checkBytes('bytes', bytes)
     const { output, sender } = this
+    if (!this.writable) {
+      sender.droppedOutput ||= sender.state !== 'failed'
+      return refusal(this.closedError())
+    }
     if (this.delivery.state !== 'running' && sender.sendDirectly(bytes))
       return sender.isIdle ? SENT : this.flush()
     // Behind an unfilled reservation, they would outlast the promise.

@@ -6,7 +6,7 @@ import type { EventEmitter } from 'node:events'
 import type { Duplex } from 'node:stream'
 import { codeOf } from '../base/errors.js'
 import { asError, isConnectionFailure, isPeerFault, noteFailure, warnOfBug } from '../base/handlers.js'
-import { Outcome, refusal, startTimer, throwLater } from '../base/promises.js'
+import { Deadline, Outcome, refusal, throwLater } from '../base/promises.js'
 import { endMark } from '../rope/internal.js'
 import type { Connection } from './connection.js'
 import type { Delivery } from './delivery.js'
@@ -26,7 +26,7 @@ const MOST_DRAINED = 64 * 1024 * 1024
 
 /** For `closing` and `failing`: when time is up, who waits, and where the output stood at the start. */
 interface Farewell {
-  readonly timer: NodeJS.Timeout | undefined
+  readonly deadline: Deadline
   readonly outcome: Outcome
   from: number
 }
@@ -227,11 +227,8 @@ export class Ending {
 
   private beginFarewell(timeout: number): Farewell {
     const onTime = (): void => this.conn.destroy(this.sender.isFinished ? undefined : timeoutError(timeout))
-    this.farewell ??= {
-      timer: startTimer(timeout, onTime),
-      outcome: new Outcome(),
-      from: endMark(this.conn.output),
-    }
+    this.farewell ??= { deadline: new Deadline(), outcome: new Outcome(), from: endMark(this.conn.output) }
+    this.farewell.deadline.set(timeout, onTime)
     return this.farewell
   }
 
@@ -253,7 +250,7 @@ export class Ending {
     if (!isFirst) return
     delivery.rule?.endProbation()
     conn._owner?.forget(conn)
-    clearTimeout(this.farewell?.timer)
+    this.farewell?.deadline.cancel()
     this.lateHandler.cancel()
     if (this.error === undefined) this.farewell?.outcome.resolve()
     else this.farewell?.outcome.reject(this.error)

@@ -3,7 +3,7 @@ import * as net from 'node:net'
 import type { Duplex } from 'node:stream'
 import * as tls from 'node:tls'
 import { checkFunction } from '../base/checks.js'
-import { Outcome, startTimer } from '../base/promises.js'
+import { Deadline, Outcome } from '../base/promises.js'
 import { Connection, type Owner } from './connection.js'
 import {
   type CloseOptions,
@@ -78,7 +78,7 @@ class Roster implements Owner {
   private closing: {
     outcome: Outcome
     timeout: number
-    timer?: NodeJS.Timeout
+    deadline: Deadline
     isServerOpen: boolean
   } | null = null
 
@@ -108,25 +108,30 @@ class Roster implements Owner {
   }
 
   shutdown(timeout: number): Promise<void> {
-    if (this.closing !== null) return this.closing.outcome.promise
-    const closing: Roster['closing'] = { outcome: new Outcome(), timeout, isServerOpen: true }
-    this.closing = closing
+    const closing = this.closing ?? this.stopAccepting(timeout)
+    closing.timeout = Math.min(closing.timeout, timeout)
     for (const connection of this.connections) connection._close(timeout)
     // After the connections' own timers, which give each its error.
-    closing.timer = startTimer(timeout, () => {
+    closing.deadline.set(timeout, () => {
       for (const open of [...this.connections, ...this.raw]) open.destroy()
     })
+    return closing.outcome.promise
+  }
+
+  private stopAccepting(timeout: number): NonNullable<Roster['closing']> {
+    const closing = { outcome: new Outcome(), timeout, deadline: new Deadline(), isServerOpen: true }
+    this.closing = closing
     this.server.close(() => {
       closing.isServerOpen = false
       this.settle()
     })
-    return closing.outcome.promise
+    return closing
   }
 
   private settle(): void {
     const { closing } = this
     if (closing === null || closing.isServerOpen || this.connections.size > 0) return
-    clearTimeout(closing.timer)
+    closing.deadline.cancel()
     this.closing = null
     closing.outcome.resolve()
   }

@@ -24,7 +24,7 @@ export function startHeartbeat(
     const taken = conn.output.writePosition - conn.backlog
     // A ping can be stuck behind a backlog that the peer is reading, and a pong behind input that we are not.
     const isPaused = intake.state === 'paused'
-    const isReading = taken > stalledAt || unwrittenOf(conn.socket) < unwritten
+    const isReading = taken > stalledAt || (stalledAt < Infinity && unwrittenOf(conn.socket) !== unwritten)
     if (conn.input.writePosition === received && !isReading && !isPaused && !wasPaused) {
       conn.destroy(timedOut('ERR_WS_HEARTBEAT_TIMEOUT', 'the peer did not answer a ping', interval))
       return
@@ -42,7 +42,14 @@ export function startHeartbeat(
   return timer
 }
 
-/** `backlog` counts a long write whole until it completes. Node's own time-outs see its progress in this private field. */
+interface Handle {
+  readonly writeQueueSize?: number
+  /** Under TLS, the handle that talks to the system. */
+  readonly _parent?: Handle | null
+}
+
+/** `backlog` counts a long write whole until it completes. Its progress shows only in these private fields of Node's. */
 function unwrittenOf(socket: Duplex): number {
-  return (socket as { _handle?: { writeQueueSize?: number } | null })._handle?.writeQueueSize ?? 0
+  const handle = (socket as { _handle?: Handle | null })._handle
+  return (handle?.writeQueueSize ?? 0) + (handle?._parent?.writeQueueSize ?? 0)
 }

@@ -170,6 +170,20 @@ describe.each([true, false])('with zeroCopy %s', (zeroCopy) => {
       ])
     })
 
+    it.each([
+      ['close', [Infinity, 30]],
+      ['close', [30, Infinity]],
+      ['shutdown', [600_000, 30]],
+      ['shutdown', [30, 600_000]],
+    ])('of two calls of %s with the time-outs %j, the earlier deadline holds', async (call, timeouts) => {
+      const { dial, accepted, server } = await start((conn) => void conn.output.append(LOTS))
+      ;(await dial()).pause()
+      await until(() => expect(accepted).toHaveLength(1))
+      const closer = call === 'close' ? accepted[0] : server
+      await Promise.allSettled(timeouts.map((timeout) => closer[call]({ timeout })))
+      expect((await accepted[0].outcome).code).toBe('ERR_CLOSE_TIMEOUT')
+    })
+
     it('a handler may return the promise of close', async () => {
       const { dial, accepted } = await start((conn) =>
         conn.onData(() => conn.output.writeString('bye') && conn.close()),
@@ -369,6 +383,17 @@ describe.each(SETUPS)('send, over $transport with zeroCopy $zeroCopy', ({ transp
     socket.destroy()
     await expect(outcomes.at(-1)).rejects.toHaveProperty('code', expect.stringMatching(/EPIPE|RESET|CLOSED/))
     await expect(conn.send(NOISE)).rejects.toHaveProperty('code')
+  })
+
+  it('is refused after end(), also while the end still waits for the peer', async () => {
+    const { socket, conn } = await start()
+    conn.send(LOTS)
+    conn.end()
+    await expect(conn.send(Buffer.from('late'))).rejects.toHaveProperty('code', 'ERR_CONNECTION_CLOSED')
+    expect([(await collect(socket)).length, (await conn.outcome).code]).toEqual([
+      LOTS.length,
+      'ERR_CONNECTION_CLOSED',
+    ])
   })
 
   it('leaves its bytes to a bookmark of the output', async () => {

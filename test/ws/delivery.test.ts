@@ -1,10 +1,11 @@
 // What is delivered, and when, while handlers are slow and peers leave.
 import { once } from 'node:events'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
-import { describe, expect, it } from 'vitest'
-import { whenSteady } from '../net/support.js'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { WebSocket } from 'ws'
+import { sharedCertificate, whenSteady } from '../net/support.js'
 import { abuse, poisonedPool, seededBytes } from '../support/common.js'
-import { crowd, gate, hear, pair, until, warnings } from './support.js'
+import { crowd, endOf, gate, hear, pair, serve, until, warnings } from './support.js'
 import {
   BINARY,
   CLOSE,
@@ -294,21 +295,32 @@ describe('the heartbeat', () => {
     expect(ws.open).toBe(true)
   })
 
-  it('spares a peer that is slowly reading a long message, and destroys it when it stops', async () => {
-    const { ws, peer, end } = await pair('server', { heartbeat: 1500 })
-    const socket = peer.socket.removeAllListeners('data')
-    const [start, bytesPerMs] = [performance.now(), 3000]
-    const pace = () =>
-      socket.bytesRead < (performance.now() - start) * bytesPerMs ? socket.resume() : socket.pause()
-    const timer = setInterval(pace, 5)
-    socket.on('data', pace)
-    ws.send(Buffer.alloc(48 * MIB))
-    await until(() => socket.bytesRead > 11 * MIB || !ws.open)
-    clearInterval(timer)
-    socket.off('data', pace).pause()
-    expect(ws.open).toBe(true)
-    expect(await end).toEqual([1006, '', 'ERR_WS_HEARTBEAT_TIMEOUT'])
-  })
+  it.each(['ws', 'wss'])(
+    'spares a peer that is slowly reading a long message over %s, until it stops',
+    async (scheme) => {
+      const tls = scheme === 'wss' ? sharedCertificate() : undefined
+      const accepted = gate()
+      const url = await serve(accepted.open, { heartbeat: 1500, tls })
+      const [{ socket }] = await once(
+        new WebSocket(url, { ca: tls?.cert, autoPong: false }).on('error', () => {}),
+        'upgrade',
+      )
+      onTestFinished(() => void socket.destroy())
+      const ws = await accepted.opened
+      const end = endOf(ws)
+      const [start, bytesPerMs] = [performance.now(), 3000]
+      const pace = () =>
+        socket.bytesRead < (performance.now() - start) * bytesPerMs ? socket.resume() : socket.pause()
+      const timer = setInterval(pace, 5)
+      socket.on('data', pace)
+      ws.send(Buffer.alloc(48 * MIB))
+      await until(() => socket.bytesRead > 11 * MIB || !ws.open)
+      clearInterval(timer)
+      socket.off('data', pace).pause()
+      expect(ws.open).toBe(true)
+      expect(await end).toEqual([1006, '', 'ERR_WS_HEARTBEAT_TIMEOUT'])
+    },
+  )
 
   it('spares a peer whose pong arrived while this process was busy', async () => {
     const { ws, peer } = await pair('server', { heartbeat })
