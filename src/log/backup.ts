@@ -2,9 +2,9 @@
 import { randomBytes } from 'node:crypto'
 import { codeOf } from '../base/errors.js'
 import { ignore } from '../base/promises.js'
-import { Directory, type SegmentFiles } from './directory.js'
+import { Directory, type SegmentFiles, type SegmentHeader } from './directory.js'
 import type { DiskFile } from './disk.js'
-import { isDamage, LogError, withLogErrors } from './errors.js'
+import { asDamage, isDamage, LogError, withLogErrors } from './errors.js'
 import {
   BATCH_HEADER_SIZE,
   CLOSED,
@@ -95,7 +95,7 @@ class Backup implements SegmentFiles {
   private readonly source: Directory
   private readonly target: Directory
   private readonly found: Survey
-  private readonly manifest: Manifest
+  private manifest: Manifest
   private readonly onProgress: (bytes: number, totalBytes: number) => void
   private readonly held = new Map<number, DiskFile>()
   private readonly made: string[] = []
@@ -124,18 +124,18 @@ class Backup implements SegmentFiles {
   }
 
   async copySegments(): Promise<BackupReport> {
-    const { manifest } = this
-    const { segments } = this.found
-    let last = segments.length === 0 ? await this.copyNothing(manifest) : segments[0].mark
+    let last: Mark | undefined
     try {
+      const segments = await this.holdFirstSegments()
+      if (segments.length === 0) last = await this.copyNothing(this.manifest)
       for (const [index, { mark, fileSize, fenced }] of segments.entries()) {
         this.base = mark.base
-        const ahead = segments.slice(index === 0 ? 0 : index + HELD_SEGMENTS - 1, index + HELD_SEGMENTS)
-        for (const next of ahead) await this.hold(next.mark.base).catch(ignore)
+        const ahead = segments.at(index + HELD_SEGMENTS - 1)
+        if (ahead !== undefined) await this.hold(ahead.mark.base).catch(ignore)
         // A file that is gone would otherwise pass for one that ends at its mark.
         await this.hold(mark.base)
         // With a weaker durability, messages are acknowledged before they are marked.
-        const isLast = mark.base === manifest.lastBase
+        const isLast = mark.base === this.manifest.lastBase
         last = isLast && !fenced ? await extendMark(this, mark, fileSize) : mark
         await this.copySegment(last, isLast ? CLOSED : SEALED)
         await this.letGo(mark.base)
@@ -145,7 +145,7 @@ class Backup implements SegmentFiles {
     }
     this.onProgress(this.totalBytes, this.totalBytes)
     const { messages, bytes } = this
-    return { firstOffset: manifest.firstBase, nextOffset: last.nextOffset, messages, bytes }
+    return { firstOffset: this.manifest.firstBase, nextOffset: (last as Mark).nextOffset, messages, bytes }
   }
 
   /** The manifest comes last, so that an unfinished copy cannot pass for a whole one. */
@@ -163,6 +163,26 @@ class Backup implements SegmentFiles {
     const { target } = this
     for (const path of this.made.reverse()) await target.disk.remove(path).catch(ignore)
     await target.disk.removeDirectory(folderOf(target)).catch(ignore)
+  }
+
+  /** Returns the segments to copy, the first ones held. Those that retention has taken since the survey are left out. */
+  private async holdFirstSegments(): Promise<SegmentHeader[]> {
+    const { segments } = this.found
+    let first = 0
+    for (let index = 0; index < Math.min(segments.length, first + HELD_SEGMENTS); index++) {
+      const { base } = segments[index].mark
+      const damage = await this.hold(base).then(ignore, asDamage)
+      if (damage === undefined) continue
+      const { firstBase } = await this.source.currentManifest()
+      for (const held of this.held.keys()) await this.letGo(held)
+      this.base = base
+      first = segments.findIndex(({ mark }) => mark.base >= firstBase)
+      if (first <= index) throw damage
+      index = first - 1
+    }
+    this.base = segments[first]?.mark.base ?? this.base
+    this.manifest = { ...this.manifest, firstBase: this.base }
+    return segments.slice(first)
   }
 
   private async hold(base: number): Promise<DiskFile> {

@@ -1,15 +1,20 @@
 // A read that waits for more: from the files while it is behind, and from the shared tail once it has caught up.
+import { setTimeout as sleep } from 'node:timers/promises'
 import { ignore } from '../base/promises.js'
 import { Rope } from '../index.js'
 import { type Anchor, isSameAnchor, offsetAfter } from './anchor.js'
 import type { Batches, Cursor } from './cursor.js'
 import type { Directory } from './directory.js'
+import { isDamage } from './errors.js'
 import type { BatchHeader } from './format.js'
 import type { Source } from './source.js'
 import { Tail } from './tail.js'
-import { onAbort } from './turns.js'
+import { onAbort, takeTurn } from './turns.js'
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1
+/** How long a log may be away while it is being restored, and how often it is looked for. */
+const LONGEST_ABSENCE_MS = 2000
+const ABSENCE_POLL_MS = 50
 
 export interface Ending {
   readonly signal: AbortSignal | undefined
@@ -63,19 +68,15 @@ export class Follower implements Batches {
     return batch.anchor.header
   }
 
+  /** Between the two renames of a restore, a log looks damaged. So it is given time to come back, and read again. */
   async fetch(): Promise<BatchHeader | undefined> {
-    while (!this.stopped) {
-      this.ending.signal?.throwIfAborted()
-      const { tail } = this
-      const header = tail ? this.take() : await this.cursor.fetch()
-      if (header !== undefined) return header
-      if (tail === undefined) {
-        if (!this.lastPass) await this.join()
-        else if (this.source.failure) throw this.source.failure
-        else return
-      } else if (this.index < tail.firstIndex || this.isEnding()) await this.returnToFiles()
-      else if (tail.failure) throw tail.failure
-      else await (tail.retired ? this.returnToFiles() : this.waitFor(tail))
+    try {
+      return await this.fetchOnce()
+    } catch (error) {
+      if (!isDamage(error)) throw error
+      await this.awaitManifest()
+      if (this.isLooking()) await this.returnToFiles()
+      return this.fetchOnce()
     }
   }
 
@@ -91,6 +92,29 @@ export class Follower implements Batches {
     this.borrowed.clear()
     this.tail?.leave()
     this.tail = undefined
+  }
+
+  private async fetchOnce(): Promise<BatchHeader | undefined> {
+    while (!this.stopped) {
+      this.ending.signal?.throwIfAborted()
+      const { tail } = this
+      const header = tail ? this.take() : await this.cursor.fetch()
+      if (header !== undefined) return header
+      if (tail === undefined) {
+        if (!this.lastPass) await this.join()
+        else if (this.source.failure) throw this.source.failure
+        else return
+      } else if (this.index < tail.firstIndex || this.isEnding()) await this.returnToFiles()
+      else if (tail.failure) throw tail.failure
+      else await (tail.retired ? this.returnToFiles() : this.waitFor(tail))
+    }
+  }
+
+  private async awaitManifest(): Promise<void> {
+    const { directory } = this
+    const limit = performance.now() + LONGEST_ABSENCE_MS
+    const isAway = () => takeTurn(directory, () => directory.readManifest()).then(() => false, isDamage)
+    while (this.isLooking() && performance.now() < limit && (await isAway())) await sleep(ABSENCE_POLL_MS)
   }
 
   private borrow(block: Buffer | undefined): void {

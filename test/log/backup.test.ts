@@ -73,6 +73,20 @@ test.each([
   },
 )
 
+test('retention that takes the oldest segment during every survey does not fail a backup', async () => {
+  const { disk, log } = await logOf(40)
+  const { segments } = await log.stat()
+  const [bounds, last] = [
+    segments.slice(1).map(({ firstOffset }) => firstOffset),
+    segments.at(-1).firstOffset,
+  ]
+  const before = (name, path) =>
+    name === 'open' && path === segmentAt(last) && log.removeBefore(bounds.shift())
+  const { firstOffset, nextOffset, messages } = await backUp(disk.process({ before }))
+  expect([firstOffset > 0, nextOffset, messages]).toEqual([true, 40, 40 - firstOffset])
+  expect(await textsOf(await openCopy(disk))).toEqual(numbered(40).slice(firstOffset))
+})
+
 test('an interrupted backup never opens with part of the messages', async () => {
   const { disk: source } = await logOf(5)
   const outcomes = new Set()

@@ -1,5 +1,10 @@
 // A log that is put back to an earlier state under its readers.
+import { renameSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { backupLog, MessageLog } from 'ropebuf/log'
 import { describe, expect, test } from 'vitest'
+import { tempDir } from '../support/common.js'
 import { logOf, newDisk, numbered, offsetsOf, openIn, settled, textsOf } from './support/logs.js'
 import { LOG } from './support/simulated-disk.js'
 
@@ -117,4 +122,28 @@ test('a follower with nothing left to compare still notices that the log has shr
   await settled()
   disk.restore(LOG, earlier)
   await expect(next).rejects.toMatchObject(REWOUND)
+})
+
+test('two renames with a pause between them fail a follower that was past the backup, and no other', async () => {
+  const [live, copy, aside] = ['live', 'copy', 'aside'].map((name) => join(tempDir(), name))
+  const log = await MessageLog.open(live)
+  await log.append('kept')
+  await backupLog(live, copy)
+  const follow = async (path) => (await MessageLog.open(path, { readOnly: true })).read({ follow: true })
+  const [early, late] = [await follow(live), await follow(live)]
+  await early.next()
+  await log.append('lost').then(() => log.close())
+  await late.next().then(() => late.next())
+  const rewound = late.next().catch((error) => error.code)
+  await sleep(50)
+  renameSync(live, aside)
+  const resumed = early.next()
+  await sleep(100)
+  renameSync(copy, live)
+  expect(await rewound).toBe('ERR_LOG_REWOUND')
+  const restored = await MessageLog.open(live)
+  await restored.append('new').then(() => restored.close())
+  expect(String((await resumed).value.data)).toBe('new')
+  renameSync(live, copy)
+  await expect(early.next()).rejects.toMatchObject({ code: 'ERR_LOG_DAMAGED' })
 })
