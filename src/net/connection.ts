@@ -88,8 +88,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   _stage: Stage = 'open'
   /** @internal Whether the promise of a server's connection handler is pending. */
   _isServing = false
-  /** @internal */
-  readonly _settings: Settings
+  private readonly settings: Settings
   private readonly sender: Sender
   private readonly delivery: Delivery
   private receiver: Receiver
@@ -103,7 +102,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     super()
     dropListenerTable(this)
     this.socket = socket
-    this._settings = settings
+    this.settings = settings
     this.input = new Rope(settings.rope)
     this.output = new Rope(settings.rope)
     if (head !== undefined) this.input.writeBytes(head)
@@ -442,7 +441,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   private takeSocket(socket: S): Receiver {
     this.socketSetting = socket.allowHalfOpen
     this.sender.open(socket)
-    const receiver = new Receiver(socket, this.input, this._settings.zeroCopy, this)
+    const receiver = new Receiver(socket, this.input, this.settings.zeroCopy, this)
     wire(socket, this)
     if (socket.readableEnded) {
       this.delivery.input = 'ended'
@@ -499,7 +498,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     // Bytes that the consumer has already looked at do not count, or a large frame would never complete.
     if (starved || waiting === 0 || receiver.discarding || this.ending?.fault !== undefined)
       receiver.setReading(true)
-    else if (waiting >= this._settings.highWaterMark) receiver.setReading(false)
+    else if (waiting >= this.settings.highWaterMark) receiver.setReading(false)
     else if (delivery.consumer === null || delivery.paused) receiver.setReading(true)
   }
 
@@ -512,7 +511,7 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
   }
 
   private needEnding(): Ending {
-    this.ending ??= new Ending(this, this.sender, this.delivery)
+    this.ending ??= new Ending(this, this.sender, this.delivery, this.settings.allowHalfOpen)
     return this.ending
   }
 

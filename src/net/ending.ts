@@ -46,11 +46,13 @@ export class Ending {
   private readonly conn: Connection<Duplex>
   private readonly sender: Sender
   private readonly delivery: Delivery
+  private readonly allowHalfOpen: boolean
 
-  constructor(conn: Connection<Duplex>, sender: Sender, delivery: Delivery) {
+  constructor(conn: Connection<Duplex>, sender: Sender, delivery: Delivery, allowHalfOpen: boolean) {
     this.conn = conn
     this.sender = sender
     this.delivery = delivery
+    this.allowHalfOpen = allowHalfOpen
   }
 
   /** Why output is refused. */
@@ -155,7 +157,7 @@ export class Ending {
   /** Ends this side after the peer's, unless a pipe or a server's connection handler may have more to say. */
   endIfDone(): void {
     const { conn } = this
-    if (this.told !== 'end' || conn._settings.allowHalfOpen || isWriteOnly(conn.socket)) return
+    if (this.told !== 'end' || this.allowHalfOpen || isWriteOnly(conn.socket)) return
     if (conn._feeders > 0 || this.isServingLoop()) return
     if (!conn._isServing || this.delivery.consumer !== null || this.hasWaited(LATE_HANDLER_MS)) conn.end()
   }
