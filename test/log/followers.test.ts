@@ -31,6 +31,46 @@ test('200 followers, each of its own MessageLog, cost the disk what one does', a
   expect(await callsFor(200)).toBeLessThanOrEqual((await callsFor(1)) + 10)
 })
 
+test.each([100, 2000])('%i followers are woken in groups, over a bounded number of turns', async (count) => {
+  const { log } = await logOf(0)
+  const followers = many(count, () => log.read({ follow: true }))
+  const deliver = async (text) => {
+    let served = 0
+    for (const follower of followers) follower.next().then(() => served++)
+    await settled()
+    await log.append(text)
+    const progress = new Set()
+    while (served < count) progress.add(await new Promise(setImmediate).then(() => served))
+    return progress.size
+  }
+  await deliver('for all to have joined')
+  const turns = await deliver('counted')
+  expect(turns).toBeGreaterThan(8)
+  expect(turns).toBeLessThanOrEqual(65)
+  await Promise.all(followers.map((follower) => follower.return()))
+})
+
+test.each(['leave', 'close'])(
+  'when some %s while a crowd is being woken, the rest miss nothing',
+  async (how) => {
+    const { disk, log, reader } = await logOf(0)
+    const leaving = many(50, () => reader.read({ follow: true }))
+    const first = log.read({ follow: true, limit: 1 }).next()
+    await settled()
+    const left = leaving.map((follower) => follower.next())
+    const staying = many(100, (i) => offsetsOf((i % 2 ? log : reader).read({ follow: true, limit: 2 })))
+    await settled()
+    await log.append('a')
+    await Promise.all([first, left[0]])
+    if (how === 'leave') for (const follower of leaving) follower.return()
+    await log.append('b')
+    if (how === 'close') await Promise.all([log.close(), reader.close()])
+    expect(await Promise.all(staying)).toEqual(Array(100).fill([0, 1]))
+    await Promise.all([...left, ...leaving.map((follower) => follower.return())])
+    expect(disk.watchers.size).toBe(0)
+  },
+)
+
 test('only a few readers at a time hold a long read', async () => {
   const [readPool, shortReadPool] = [2 ** 20, 2 ** 16].map((chunkSize) => new ChunkPool({ chunkSize }))
   const log = await openIn(newDisk().process(), {}, { readPool, shortReadPool })
