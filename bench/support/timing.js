@@ -16,7 +16,7 @@ async function giveWay() {
  * Times `work`, which handles `items` items a call and returns (or resolves to) something that proves it did.
  * Gives the nanoseconds per item of the best slice, and the last result as the check.
  */
-export async function timePerItem(items, work, { time = 500 } = {}) {
+export async function timePerItem(items, work, { time = 2000 } = {}) {
   let check
   async function slice(milliseconds) {
     const start = performance.now()
