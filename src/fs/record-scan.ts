@@ -1,4 +1,5 @@
 // One loop's way through a file of records: what has been read of it, and where the next read goes.
+import type { FileHandle } from 'node:fs/promises'
 import { checkCount, checkFunction } from '../base/checks.js'
 import { codeOf, RopeError } from '../base/errors.js'
 import { ignore } from '../base/promises.js'
@@ -8,7 +9,11 @@ import type { Framing, FramingOptions } from '../framing/framing.js'
 import { type ChunkPool, Rope, type RopeReader } from '../rope/index.js'
 import { BULK, startAt } from '../rope/internal.js'
 import { readOnce } from './read.js'
-import type { Steps } from './steps.js'
+import { ReadAhead } from './read-ahead.js'
+import { runSteps, type Steps } from './steps.js'
+
+/** A shorter read is likely to be the last. */
+const SHORTEST_READ_ON = 16 * 1024
 
 /** Settings for reading records. */
 export interface RecordOptions extends FramingOptions {
@@ -55,6 +60,7 @@ export abstract class RecordScan<T> {
   protected readonly decoder: FrameDecoder
   protected abstract readonly readSize: number
   private seeks: boolean
+  private ahead: ReadAhead | undefined
 
   constructor(progress: Progress) {
     this.progress = progress
@@ -79,6 +85,23 @@ export abstract class RecordScan<T> {
       this.seeks = false
       yield* this.fill()
     }
+  }
+
+  /** `fill`, which also starts the read after it. */
+  async fillFrom(handle: FileHandle): Promise<void> {
+    const { input } = this
+    const start = input.writePosition
+    if (this.ahead !== undefined) input.releaseRoom().append(await this.ahead.finish())
+    if (input.writePosition > start) this.seeks = true
+    else await runSteps(handle, this.fill())
+    if (input.writePosition - start < SHORTEST_READ_ON) return
+    this.ahead ??= new ReadAhead(handle, input.pool)
+    this.ahead.start(this.readSize, input.writePosition)
+  }
+
+  async dropReadAhead(): Promise<void> {
+    const unused = await this.ahead?.finish()
+    unused?.clear()
   }
 
   close(): void {

@@ -10,7 +10,7 @@ import {
   type RecordOptions,
   type RecordScan,
 } from './record-scan.js'
-import { checkDescriptor, checkHandle, runSteps, runStepsSync } from './steps.js'
+import { checkDescriptor, checkHandle, runStepsSync } from './steps.js'
 
 /** The records of a file. A further loop over it goes on from `position`. */
 export interface Records<T = Rope> extends AsyncIterable<T> {
@@ -36,10 +36,11 @@ async function* scanFile<T>(scan: RecordScan<T>, file: Path | FileHandle): Async
   const handle = isPath(file) ? await open(file) : file
   try {
     for (let item = scan.take(); item !== undefined || !scan.ended; item = scan.take()) {
-      if (item === undefined) await runSteps(handle, scan.fill())
+      if (item === undefined) await scan.fillFrom(handle)
       else yield item
     }
   } finally {
+    await scan.dropReadAhead()
     scan.close()
     if (isPath(file)) await handle.close()
   }
@@ -122,7 +123,7 @@ function syncRecordsOf<T>(Scan: ScanClass<T>, file: Path | number, options: Reco
 }
 
 /**
- * Reads a file of `checksummed()` records, each as a rope to keep, holding one record and one chunk at a time.
+ * Reads a file of `checksummed()` records, each as a rope to keep, holding one record and two chunks at a time.
  * A path is opened and closed for each loop; a handle is left open. The good records come first, and then:
  *
  * @throws ERR_CHECKSUM for a damaged record, ERR_FRAME_TRUNCATED for a cut one, ERR_FRAME_TOO_LARGE for one

@@ -48,12 +48,18 @@ export function shareInto(
   near: Link,
   aliased: boolean,
 ): void {
-  source.each(position, count, near, (chunk, start, end) => {
+  let link = source.locate(position, near)
+  // The closure that `each` needs would add a sixth to the cost of a small rope.
+  for (let start = link.indexOf(position), left = count; left > 0; start = link.start) {
+    const { chunk } = link
+    const size = Math.min(left, link.end - start) | 0
     // A short payload that is kept must not pin the chunk of a bulk read.
     if (count * 16 < BULK && sizeOfOurs(chunk) > Math.max(LARGE, source.pool.chunkSize))
-      target.writeFrom(chunk, start, end - start)
-    else linkPiece(target, chunk, start, end, aliased)
-  })
+      target.writeFrom(chunk, start, size)
+    else linkPiece(target, chunk, start, start + size, aliased)
+    left -= size
+    link = link.next ?? link
+  }
 }
 
 /**
