@@ -49,7 +49,7 @@ export function shareInto(
   aliased: boolean,
 ): void {
   let link = source.locate(position, near)
-  // The closure that `each` needs would add a sixth to the cost of a small rope.
+  // The closure that `each` needs would add a tenth or more to the cost of a small rope.
   for (let start = link.indexOf(position), left = count; left > 0; start = link.start) {
     const { chunk } = link
     const size = Math.min(left, link.end - start) | 0
