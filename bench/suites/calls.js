@@ -64,7 +64,7 @@ function rowOf(id, title, target, [write, ours, byHand], time) {
 
 export const rows = [
   ...Object.entries(EVERYDAY).map(([id, [title, target, calls]]) =>
-    rowOf(`call-${id}`, title, target, calls, 400),
+    rowOf(`call-${id}`, title, target, calls, 1500),
   ),
   ...Object.entries(SURVEY).map(([id, calls]) => ({
     ...rowOf(`survey-${id}`, id, 0.5, calls, 100),

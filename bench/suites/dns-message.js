@@ -33,7 +33,7 @@ async function timeDecoding(decode, finalDot) {
     }
     return sum
   }
-  return timePerItem(DOMAINS, decodeAll, { time: 1500 })
+  return timePerItem(DOMAINS, decodeAll)
 }
 
 export const rows = [

@@ -26,6 +26,7 @@ export const TOPICS = [
     ],
     notes: `
 Every field is decoded, from 64 KiB reads. The lead comes from short strings, which are cut from one longer decoded string.
+Text that is mostly not ASCII gains nothing from that, and nor does a read that holds a single message.
 A Buffer to keep is a copy, where the peers give a slice of the read. Redis is parsed by \`examples/redis\`.`,
   },
   {
@@ -77,7 +78,8 @@ The short run of sends takes a tenth of a second, and about half of that is V8 w
       'records-batches',
     ],
     notes: `
-The records' peers write and check the same format by hand. \`writeRecord\` makes a promise for each record, and a write stream does not.`,
+The records' peers write and check the same format by hand. \`writeRecord\` makes a promise for each record, and a write stream does not.
+\`readRecords\` makes a rope for each, which costs more than the peer's slice; \`readRecordBatches\` makes neither.`,
   },
   {
     title: 'The log',
