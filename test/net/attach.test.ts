@@ -248,7 +248,7 @@ it('connect rejects for a closed port, an untrusted certificate, a missing addre
 })
 
 it('keeps one copy of the same options, and mixes up none that differ', () => {
-  const settingsOf = (options) => attach(new PassThrough(), options)._settings
+  const settingsOf = (options) => attach(new PassThrough(), options).settings
   expect(settingsOf({ highWaterMark: 5 })).toBe(settingsOf({ highWaterMark: 5 }))
   const changes = [
     { highWaterMark: 6 },
