@@ -1,5 +1,6 @@
 // Noticing a peer that has vanished, without mistaking a busy or a slow one for it.
 import type { Duplex } from 'node:stream'
+import { unwrittenOf } from '../base/sockets.js'
 import type { Connection } from '../net/index.js'
 import { timedOut } from './errors.js'
 import type { Intake } from './intake.js'
@@ -40,16 +41,4 @@ export function startHeartbeat(
   // If this process was too busy to read, the pong is read between the timer and the immediate.
   const timer = setTimeout(() => setImmediate(beat), interval).unref()
   return timer
-}
-
-interface Handle {
-  readonly writeQueueSize?: number
-  /** Under TLS, the handle that talks to the system. */
-  readonly _parent?: Handle | null
-}
-
-/** `backlog` counts a long write whole until it completes. Its progress shows only in these private fields of Node's. */
-function unwrittenOf(socket: Duplex): number {
-  const handle = (socket as { _handle?: Handle | null })._handle
-  return (handle?.writeQueueSize ?? 0) + (handle?._parent?.writeQueueSize ?? 0)
 }

@@ -50,8 +50,6 @@ it('log, ws and dns use only src/base and what users can use', () => {
   const isPublic = (to) => /^base\/|^(\w+\/)?index\.js$/.test(to)
   expect(crossings.filter(({ from, to }) => isUser(from) && !isPublic(to))).toEqual([])
   const internals = new Set(membersIn(sources.filter(({ name }) => LAYERS[folderOf(name)] < 5)))
-  // A socket's handle is Node's, not ours.
-  internals.delete('_handle')
   expect(
     membersIn(sources.filter(({ name }) => isUser(name))).filter((member) => internals.has(member)),
   ).toEqual([])
