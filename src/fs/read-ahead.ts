@@ -8,8 +8,8 @@ import { runSteps } from './steps.js'
 export class ReadAhead {
   private readonly handle: FileHandle
   private readonly bytes: Rope
-  /** Only files are read ahead: a read of a pipe may wait for ever, and takes bytes that nobody has asked for. */
-  private isFile: boolean | undefined
+  /** Only a regular file, until a read fails. A read of a pipe may wait for ever, and takes bytes that nobody asked for. */
+  private mayRead: boolean | undefined
   private reading: Promise<void> | undefined
 
   constructor(handle: FileHandle, pool: ChunkPool) {
@@ -18,7 +18,7 @@ export class ReadAhead {
   }
 
   start(size: number, position: number): void {
-    if (this.isFile !== false) this.reading = this.read(size, position)
+    if (this.mayRead !== false) this.reading = this.read(size, position)
   }
 
   /** Waits for the read, and gives the rope that holds what it has brought. */
@@ -29,10 +29,10 @@ export class ReadAhead {
 
   private async read(size: number, position: number): Promise<void> {
     try {
-      this.isFile ??= (await this.handle.stat()).isFile()
-      if (this.isFile) await runSteps(this.handle, readOnce(this.bytes, size, position))
+      this.mayRead ??= (await this.handle.stat()).isFile()
+      if (this.mayRead) await runSteps(this.handle, readOnce(this.bytes, size, position))
     } catch {
-      this.isFile = false
+      this.mayRead = false
     }
   }
 }
