@@ -1,11 +1,11 @@
 // Which rows the manual shows, and what it says of them. The other rows are for tuning.
 
-/** Whole jobs for the README's chart: ten at most, ties and losses among them. */
+/** Whole jobs for the README's chart: ten at most, with the worst loss among them. */
 export const CHART_ROWS = {
   'protocol-postgres': 'Parse PostgreSQL rows',
   'protocol-postgres-cold': 'Parse PostgreSQL rows in a new process',
   'protocol-mqtt': 'Parse MQTT packets',
-  'protocol-redis-buffers': 'Parse Redis replies into Buffers',
+  'decode-large': 'Join 1 MiB frames from small pieces',
   'tcp-receive-cold': 'Receive 1 KiB frames in a new process',
   'tcp-busy': 'Answer requests on 1,000 connections',
   'tcp-proxy': 'Proxy TCP',
@@ -43,9 +43,9 @@ A Buffer to keep is a copy, where the peers give a slice of the read. Redis is p
     ],
     notes: `
 The decoding rows read one number from each frame, so they show the cost of framing alone. For a large frame, one copy of each byte is
-most of the work, and ropebuf adds two checked calls for each piece. "Mixed use" is measured after the process has used every part of ropebuf, so that V8 inlines
-less; the peers run fresh. Encoders reuse their memory, and protobufjs writes varints where it has no fixed field. A flat Buffer is code
-by hand that never meets a boundary.`,
+most of the work, and ropebuf adds two checked calls for each piece.
+"Mixed use" is measured after the process has used every part of ropebuf, so that V8 inlines less; the peers run fresh.
+Encoders reuse their memory, and protobufjs writes varints where it has no fixed field. A flat Buffer is code by hand that never meets a boundary.`,
   },
   {
     title: 'Sockets',
