@@ -24,7 +24,7 @@ import { addPieces, linkBytes, shareInto, shortestLinked, unshare } from './memo
 import { insertAtCursor } from './prepend.js'
 import { FrameReader } from './read/frame-reader.js'
 import { RopeReader } from './read/reader.js'
-import { copyWords, LONGEST_WORD_COPY } from './values/bytes.js'
+import { copyWords, LONGEST_LOOP_COPY, LONGEST_WORD_COPY } from './values/bytes.js'
 import { Overwriter } from './write/overwriter.js'
 import { cancelReservations, checkUnreserved, Reservation } from './write/reservation.js'
 import { RopeWriter } from './write/writer.js'
@@ -288,8 +288,14 @@ export class Rope extends RopeReader {
 
   /** Writes `count` zeros, 2 GiB at most. */
   writeZeros(count: number): this {
+    const tail = this._tail
+    if (isSmallCount(count) && count <= LONGEST_LOOP_COPY && tail.end + count <= tail.stop) {
+      for (let i = 0; i < count; i++) tail.bytes[tail.end++] = 0
+      return this
+    }
     this._checkRoom(checkInteger('count', count, 0, MAX_GROWTH))
     this._chain.extend(count, true)
+    if (count > 0) this._openTail()
     return this
   }
 

@@ -59,6 +59,13 @@ describe('the pool', () => {
     expect(pool.stats).toEqual({ allocated: 10, reused: 2, detached: 0, inUse: 2, idle: 1, idleBytes: 10 })
   })
 
+  it('has no say in the bytes of writeZeros, which stops at maxLength', () => {
+    const rope = ropeOf('x'.repeat(30), 64, { maxLength: 30 }).clear().writeUInt8(1)
+    rope.writeZeros(3).writeZeros(0).writeZeros(24)
+    expect(codeOf(() => rope.writeZeros(3))).toBe('ERR_MAX_LENGTH')
+    expect([...rope.writeZeros(2).toBuffer()]).toEqual([1, ...Array(29).fill(0)])
+  })
+
   it('poisons what comes back, and a view is no part of it', () => {
     const rope = ropeOf('aaaabbbb', 4)
     const borrowed = rope.getReadChunk()

@@ -39,6 +39,9 @@ describe.each(CHUNK_SIZES)('with chunks of %s', (size) => {
     ['readDecimal', '-7a', -7, 'a'],
     ['readDecimal', '-0,', 0, ','],
     ['readDecimal', '12', 12, ''],
+    ['readDecimal', '999999999:.', 999_999_999, ':.'],
+    ['readDecimal', '2147483648/.', 2 ** 31, '/.'],
+    ['readDecimal', '000000000000000000012°.', 12, '°.'],
     ['readDecimal', '4294967296..', 2 ** 32, '..'],
     ['readDecimal', '-9007199254740991.', 1 - 2 ** 53, '.'],
     ['readDecimal', '9007199254740992.', 'ERR_OUT_OF_RANGE', '9007199254740992.'],
@@ -46,6 +49,7 @@ describe.each(CHUNK_SIZES)('with chunks of %s', (size) => {
     ['readDecimal', '- ', 'ERR_BAD_NUMBER', '- '],
     ['readDecimal', '', 'ERR_UNDERFLOW', ''],
     ['readHex', 'fF;x', 255, ';x'],
+    ['readHex', 'fffffffg.', 2 ** 28 - 1, 'g.'],
     ['readHex', 'ffffffffg.', 2 ** 32 - 1, 'g.'],
     ['readHex', '20000000000000\r', 'ERR_OUT_OF_RANGE', '20000000000000\r'],
     ['readHex', '-1 ', 'ERR_BAD_NUMBER', '-1 '],
@@ -81,6 +85,30 @@ describe.each(CHUNK_SIZES)('with chunks of %s', (size) => {
         expect(outcome(held, (reader) => reader.startsWith(form, offset))).toEqual([expected, held])
     })
     fc.assert(property, { numRuns: runs(100) })
+  })
+
+  it('startsWith tells keywords apart, whichever it met first', () => {
+    const words = [
+      'PUT ',
+      'POST',
+      'PÖST',
+      'POSŔ',
+      'P',
+      'P\0',
+      'P\0\0',
+      'PROPFIND',
+      'PROPFINE',
+      'PROPFINDS',
+      '\x7f',
+      '',
+    ]
+    for (const word of words) {
+      const held = `${word}\0${'.'.repeat(10)}`
+      const matches = (offset) => (reader) => words.filter((prefix) => reader.startsWith(prefix, offset))
+      const expected = words.filter((prefix) => held.startsWith(prefix))
+      expect(outcome(held, matches(0))).toEqual([expected, held])
+      expect(outcome(`PO${held}`, matches(2))).toEqual([expected, `PO${held}`])
+    }
   })
 
   it('writeDecimal writes what String does, and readDecimal reads it back', () => {

@@ -103,8 +103,8 @@ export abstract class Cursor {
    * @throws ERR_UNDERFLOW if there are fewer.
    */
   skip(count: number): this {
-    if (isSmallCount(count) && this._at + count <= this._stop) this._at += count
-    else this._skipSlowly(count)
+    if (!isSmallCount(count) || this._at + count > this._stop) this._skipSlowly(count)
+    else this._at += count
     return this
   }
 

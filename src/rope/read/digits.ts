@@ -11,17 +11,17 @@ for (let value = 0; value < 16; value++) {
   DIGITS['0123456789ABCDEF'.charCodeAt(value)] = value
 }
 
-/** Consumes up to `most` digits, which must fit 31 bits, if they end within the run. For anything else, gives -1. */
-export function takeShortDigits(reader: NumberReader, radix: 10 | 16, most: number): number {
+/** Consumes up to seven digits, which fit 31 bits, if they end within the run. For anything else, gives -1. */
+export function takeShortHex(reader: NumberReader): number {
   const { _at: start, _view: view } = reader
-  const stop = Math.min(reader._stop, start + most + 1)
+  const stop = Math.min(reader._stop, start + 8)
   for (let at = start, value = 0; at < stop; at++) {
     const digit = DIGITS[view.getUint8(at)]
-    if (digit >= radix) {
+    if (digit >= 16) {
       reader._at = at
       return at === start ? -1 : value
     }
-    value = (Math.imul(value, radix) + digit) | 0
+    value = (value << 4) | digit
   }
   return -1
 }

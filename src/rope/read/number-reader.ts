@@ -445,12 +445,13 @@ export abstract class NumberReader extends Cursor {
 
   /** Peeks at an unsigned varint `offset` bytes past the cursor. Throws as {@link readVarint} does. */
   peekVarint(offset = 0): number {
-    if (isSmallCount(offset) && this._at + offset + 2 <= this._stop) {
-      const pair = this._view.getUint16(this._at + offset, true)
-      if ((pair & 0x80) === 0) return pair & 0x7f
-      if (pair < 0x8000) return (pair & 0x7f) | ((pair >> 8) << 7)
-    }
-    return this._peekAnyVarint(offset)
+    const isAtHand = isSmallCount(offset) && this._at + offset + 2 <= this._stop
+    // With the mask both ways give an integer, which V8 then keeps in a register.
+    const pair = isAtHand
+      ? this._view.getUint16(this._at + offset, true)
+      : this._peekPairSlowly(offset) & 0xffff
+    if ((pair & 0x8080) === 0x80) return (pair & 0x7f) | ((pair >> 8) << 7)
+    return (pair & 0x80) === 0 ? pair & 0x7f : this._peekAnyVarint(offset)
   }
 
   /** Reads an unsigned varint of up to 64 bits. */
@@ -521,6 +522,11 @@ export abstract class NumberReader extends Cursor {
     if (!zigZag) return this._consumeTo(at, high === 0 ? low : high * 2 ** 28 + low)
     const half = high === 0 ? low >> 1 : high * 2 ** 27 + (low >> 1)
     return this._consumeTo(at, (low & 1) === 0 ? half : -1 - half)
+  }
+
+  /** The first two bytes of a varint. If they are not there, two that send the caller to the general way. */
+  private _peekPairSlowly(offset: number): number {
+    return checkCount('offset', offset) + 2 <= this.length ? this.peekUInt16LE(offset) : 0x8080
   }
 
   private _peekAnyVarint(offset: number): number {

@@ -15,9 +15,10 @@ import type { PieceVisitor } from '../memory/link-list.js'
 import { eachLasting } from '../memory/sharing.js'
 import type { Rope } from '../rope.js'
 import { type FormatValues, planOf } from '../values/format.js'
+import { KEYWORD_SIZE, keywordOf } from '../values/keywords.js'
 import { asciiMatchOf, findByte, findShort, holdsBytes, isShortNeedle } from '../values/search.js'
 import { checkTextSize, decodeText, textStage } from '../values/text.js'
-import { readDigits, takeShortDigits } from './digits.js'
+import { readDigits, takeShortHex } from './digits.js'
 import { hexDump } from './dump.js'
 import { NumberReader } from './number-reader.js'
 import { findValue, matchesAt, measureLine } from './scan.js'
@@ -167,13 +168,13 @@ export abstract class RopeReader extends NumberReader {
    * If they run out while they still match, that is false, or under {@link tryRead} "need more".
    */
   startsWith(prefix: Uint8Array | string, offset = 0): boolean {
-    const isText = typeof prefix === 'string'
-    const size = isText || isBytes(prefix) ? prefix.length : Infinity
-    if (!isSmallCount(offset) || this._at + offset + size > this._stop) return matchesAt(this, prefix, offset)
-    const at = (this._at + offset) | 0
-    if (!isText) return holdsBytes(this._view, at, prefix)
-    const matched = asciiMatchOf(this._view, at, prefix)
-    return matched === size || (prefix.charCodeAt(matched) >= 0x80 && matchesAt(this, prefix, offset))
+    if (typeof prefix === 'string') {
+      const keyword = this._isInRun(offset, KEYWORD_SIZE) ? keywordOf(prefix) : null
+      if (keyword !== null) return keyword.liesAt(this._view, (this._at + offset) | 0)
+      return this._startsWithText(prefix, offset)
+    }
+    if (!isBytes(prefix) || !this._isInRun(offset, prefix.length)) return matchesAt(this, prefix, offset)
+    return holdsBytes(this._view, (this._at + offset) | 0, prefix)
   }
 
   /** Whether the readable bytes are the same as `other`'s, however each is laid out. Not constant-time. */
@@ -261,13 +262,23 @@ export abstract class RopeReader extends NumberReader {
    * @throws ERR_BAD_NUMBER if there is no digit; ERR_OUT_OF_RANGE past ±(2^53 - 1).
    */
   readDecimal(): number {
-    const value = takeShortDigits(this, 10, 9)
-    return value >= 0 ? value : readDigits(this, 10)
+    const { _at: start, _stop: stop, _view: view } = this
+    for (let at = start, value = 0; at < stop; at++) {
+      const digit = view.getUint8(at) ^ 0x30
+      if (digit > 9) {
+        // Nine digits fit 31 bits.
+        if (at === start || at - start > 9) break
+        this._at = at
+        return value
+      }
+      value = (Math.imul(value, 10) + digit) | 0
+    }
+    return readDigits(this, 10)
   }
 
   /** As {@link readDecimal}, for hexadecimal digits in either case, with no sign and no `0x`. */
   readHex(): number {
-    const value = takeShortDigits(this, 16, 7)
+    const value = takeShortHex(this)
     return value >= 0 ? value : readDigits(this, 16)
   }
 
@@ -316,11 +327,23 @@ export abstract class RopeReader extends NumberReader {
   /** @internal The position up to which the chain's bytes are final, whatever this reader's own limit. */
   abstract _writtenEnd(): number
 
+  private _isInRun(offset: number, size: number): boolean {
+    return isSmallCount(offset) && this._at + offset + size <= this._stop
+  }
+
+  private _startsWithText(prefix: string, offset: number): boolean {
+    if (!this._isInRun(offset, prefix.length)) return matchesAt(this, prefix, offset)
+    const matched = asciiMatchOf(this._view, (this._at + offset) | 0, prefix)
+    return (
+      matched === prefix.length || (prefix.charCodeAt(matched) >= 0x80 && matchesAt(this, prefix, offset))
+    )
+  }
+
   /** The text of the cursor's link from index `start` up to `end`. `_view` must show that link. */
   private _textInRun(start: number, end: number, latin1: boolean): string {
     const cache = this._chain.textCache
     if (cache !== null && end <= cache.asciiTo && start >= cache.asciiFrom && cache.link === this._link)
-      return cache.text.substring(start - cache.start, end - cache.start)
+      return cache.text.slice(start - cache.start, end - cache.start)
     return this._decodeInRun(start, end, latin1)
   }
 
