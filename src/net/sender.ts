@@ -7,6 +7,7 @@ import type { Rope } from '../rope/index.js'
 import {
   cursorMark,
   endMark,
+  expectBatches,
   type Hold,
   holdOnlyPiece,
   holdPieces,
@@ -248,6 +249,8 @@ export class Sender {
     if (this.writing !== null) socket.write(takeOnlyPiece(output, size))
     else this.writePieces(socket, size)
     this.afterWrite(socket)
+    // One piece is quicker to write than several. But a peer that is behind should pin no more than it must.
+    expectBatches(output, this.writing === null ? size : 0)
   }
 
   /** With no callback, a write that completes at once costs no tick. */

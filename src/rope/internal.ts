@@ -205,6 +205,13 @@ export function takeOnlyPiece(rope: Rope, count: number): Buffer {
   return bytes
 }
 
+/** Says that the rope is likely to be filled with `count` bytes at a time, which are best kept in one piece. */
+export function expectBatches(rope: Rope, count: number): void {
+  const chain = rope._chain
+  if (count > chain.likely) chain.pool._stock(count)
+  chain.likely = count
+}
+
 /** Counts bytes as written and consumed that never enter the rope. Returns false, instead, unless it is blank. */
 export function passOver(rope: Rope, count: number): boolean {
   const chain = rope._chain

@@ -20,6 +20,8 @@ export class Chain extends LinkList {
   private gathered = NO_CHUNK
   /** Rises whenever held bytes change or move, so that whoever has looked at them knows to look again. */
   revision = 0
+  /** A guess at how much will be written to it next while it is empty. */
+  likely = 0
   /** Both are made on demand. */
   keeper: Keeper | null = null
   textCache: TextCache | null = null
@@ -268,7 +270,7 @@ export class Chain extends LinkList {
 
   /** `grow` for a chain that holds nothing, as it does before each reply of a server. */
   private begin(expected: number): Link {
-    const chunk = this.pool._acquire(this.taken + expected)
+    const chunk = this.pool._acquireLikely(this.taken + expected, this.likely)
     const link = new Link(chunk.retain(), chunk.start, chunk.start, this.emptyAt)
     this.taken = Math.min(this.taken + chunk.end - chunk.start, this.pool.chunkSize)
     this.open = chunk

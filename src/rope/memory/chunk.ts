@@ -15,7 +15,7 @@
  */
 // The global `Buffer` is a getter, and costs a call at each use.
 import { Buffer } from 'node:buffer'
-import { bufferOver, copyBytes, LONGEST_LOOP_COPY } from '../values/bytes.js'
+import { bufferOver, copyBytes, LONGEST_LOOP_COPY, setBytes } from '../values/bytes.js'
 
 /** Where a chunk goes when its last user lets go. */
 export interface ChunkHome {
@@ -105,7 +105,7 @@ export class Chunk {
   /** Copies `count` bytes from index `start` on to index `at` of `target`. */
   copyTo(target: Uint8Array, at: number, start: number, count: number): void {
     if (count > LONGEST_LOOP_COPY && this.madeBlock !== null)
-      target.set(this.buffer(start, start + count), at)
+      setBytes(target, this.buffer(start, start + count), at)
     else copyBytes(target, at, this.bytes, start, count)
   }
 

@@ -1,6 +1,6 @@
 // The one source of Buffers that users keep. See rule 1 in chunk.ts.
 import { Buffer } from 'node:buffer'
-import { bufferOver, copyWords, LONGEST_WORD_COPY } from '../values/bytes.js'
+import { bufferOver, copyWords, LONGEST_WORD_COPY, setBytes } from '../values/bytes.js'
 import { type Chunk, NO_CHUNK } from './chunk.js'
 
 /** What a small Buffer may keep alive, as a slice of a plain socket's read does. */
@@ -50,7 +50,7 @@ export class Keeper {
   copy(chunk: Chunk, view: DataView, start: number, count: number): Buffer {
     const at = this.used
     if (count <= LONGEST_WORD_COPY) copyWords(this.view, at, view, start, count)
-    else this.bytes.set(chunk.buffer(start, start + count), at)
+    else setBytes(this.bytes, chunk.buffer(start, start + count), at)
     this.used = at + count
     return bufferOver(this.memory, at, count)
   }

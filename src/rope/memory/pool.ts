@@ -122,7 +122,20 @@ export class ChunkPool {
     return this.take(expected > 3 * MEDIUM ? this.large : expected > SMALL ? this.medium : this.small)
   }
 
-  /** @internal The same, as large as they come. */
+  /** @internal The same, but one that holds `likely` bytes if that is idle. So a wrong guess costs no new memory. */
+  _acquireLikely(expected: number, likely: number): Chunk {
+    const shelf = this.shelfFor(likely)
+    return likely > expected && shelf.chunks.length > 0 ? this.take(shelf) : this._acquire(expected)
+  }
+
+  /** @internal Has a chunk idle for `_acquireLikely`. */
+  _stock(likely: number): void {
+    const shelf = this.shelfFor(likely)
+    if (shelf.chunks.length === 0 && this.heldBytes + shelf.size <= this.maxIdleBytes)
+      this.take(shelf).release()
+  }
+
+  /** @internal A chunk as large as they come. */
   _acquireBulk(): Chunk {
     return this.take(this.bulk)
   }

@@ -19,6 +19,13 @@ export const scratchView = new DataView(scratch.buffer, scratch.byteOffset, scra
 // A native copy of part of an array costs about 50 ns before it moves a byte; a loop costs under 1 ns a byte.
 export const LONGEST_LOOP_COPY = 48
 
+const { set } = Uint8Array.prototype
+
+/** `target.set(source, at)`, without the look-up that Node 20 makes at each call on a Buffer, a fifth of a short copy. */
+export function setBytes(target: Uint8Array, source: Uint8Array, at: number): void {
+  set.call(target, source, at)
+}
+
 export function copyBytes(
   target: Uint8Array,
   at: number,
@@ -26,9 +33,9 @@ export function copyBytes(
   start: number,
   count: number,
 ): void {
-  if (count > 12 && count === source.length) target.set(source, at)
+  if (count > 12 && count === source.length) setBytes(target, source, at)
   else if (count > LONGEST_LOOP_COPY)
-    target.set(new Uint8Array(source.buffer, source.byteOffset + start, count), at)
+    setBytes(target, new Uint8Array(source.buffer, source.byteOffset + start, count), at)
   else for (let i = 0; i < count; i++) target[at + i] = source[start + i]
 }
 
