@@ -64,6 +64,11 @@ function encode(rope: Rope, payload: Payload, field: LengthField): void {
     checkRoom(rope, length + 2 * FIELD_SIZE)
     writePayload(rope.writeUInt32BE(length), payload)
   }
+  writeChecksum(rope, length)
+}
+
+/** @internal Ends a frame whose length field, and payload of `length` bytes, have just been written. */
+export function writeChecksum(rope: Rope, length: number): void {
   rope.writeUInt32BE(crc32OfWritten(rope, FIELD_SIZE + length))
 }
 

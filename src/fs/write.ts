@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises'
 import { checkCount, checkLimit, DEFAULT_MAX_LENGTH } from '../base/checks.js'
 import { RopeError } from '../base/errors.js'
 import { ignore } from '../base/promises.js'
-import { checksummed, FIELD_SIZE } from '../framing/checksummed.js'
+import { FIELD_SIZE, writeChecksum } from '../framing/checksummed.js'
 import { checkPayloadLength } from '../framing/framing.js'
 import { Rope } from '../rope/index.js'
 import { checkRope, unread } from '../rope/internal.js'
@@ -42,8 +42,6 @@ class Transfer {
     if (asRecord) checkPayloadLength(this.size, maxLength === undefined ? DEFAULT_MAX_LENGTH : 0xffffffff)
   }
 }
-
-const RECORDS = checksummed({ maxLength: Infinity })
 
 /** Calls that share one vectored write. Their bytes leave their ropes at once, and go back if the write fails. */
 class Batch {
@@ -96,9 +94,9 @@ class Batch {
   }
 
   private take(transfer: Transfer): Transfer {
-    const { source } = transfer
-    const payload = transfer.isWhole ? source : source.readRope(transfer.size)
-    if (transfer.margin > 0) RECORDS.encode(this.bytes, payload)
+    const { source, size } = transfer
+    const payload = transfer.isWhole ? source : source.readRope(size)
+    if (transfer.margin > 0) writeChecksum(this.bytes.writeUInt32BE(size).append(payload), size)
     else this.bytes.append(payload)
     transfer.end = this.bytes.writePosition
     return transfer
@@ -110,17 +108,23 @@ class Batch {
 const queues = new WeakMap<FileHandle, Batch[]>()
 
 function enqueue(handle: FileHandle, rope: Rope, options: WriteOptions, asRecord: boolean): Promise<number> {
-  return new Promise((resolve, reject) => {
+  try {
     checkHandle(handle)
     const transfer = new Transfer(rope, options, asRecord)
-    transfer.resolve = resolve
-    transfer.reject = reject
-    const queue = queues.get(handle) ?? []
-    if (queue.length < 2 || !queue[queue.length - 1].isFollowedBy(transfer)) queue.push(new Batch(transfer))
-    else queue[queue.length - 1].add(transfer)
+    const promise = new Promise<number>((resolve, reject) => {
+      transfer.resolve = resolve
+      transfer.reject = reject
+    })
+    const queue = queues.get(handle)
     // The first starts at once, so that `close` waits for it.
-    if (queue.length === 1) void writeAll(handle, queue)
-  })
+    if (queue === undefined) void writeAll(handle, [new Batch(transfer)])
+    else if (queue.length > 1 && queue[queue.length - 1].isFollowedBy(transfer))
+      queue[queue.length - 1].add(transfer)
+    else queue.push(new Batch(transfer))
+    return promise
+  } catch (error) {
+    return Promise.reject(error)
+  }
 }
 
 async function writeAll(handle: FileHandle, queue: Batch[]): Promise<void> {

@@ -217,8 +217,11 @@ export class Rope extends RopeReader {
     if (count <= LONGEST_WORD_COPY && start + count <= link.end && tail.end + count <= tail.stop) {
       copyWords(tail.writeView, tail.end, link.view, start, count | 0)
       tail.end += count | 0
-    } else addPieces(chain, source._chain, position, count, link, source._keepsBytes() || source._isLent())
-    source.skip(count)
+      source._moveTo(position + count)
+    } else {
+      addPieces(chain, source._chain, position, count, link, source._keepsBytes() || source._isLent())
+      source.skip(count)
+    }
     return this
   }
 
