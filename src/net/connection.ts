@@ -21,7 +21,7 @@ import type { Socket } from 'node:net'
 import type { Duplex, Writable } from 'node:stream'
 import { checkBytes, checkFunction } from '../base/checks.js'
 import { noteFailure } from '../base/handlers.js'
-import { isThenable, Outcome, refusal } from '../base/promises.js'
+import { ignore, isThenable, Outcome, refusal } from '../base/promises.js'
 import { checkFraming, type Framing, type FramingOptions, maxLengthOf } from '../framing/framing.js'
 import { Rope, type RopeReader } from '../rope/index.js'
 import { cursorMark, endMark, readAlone, rest } from '../rope/internal.js'
@@ -369,6 +369,15 @@ export class Connection<S extends Duplex = Socket> extends EventEmitter<Connecti
     else if (this._stage === 'closing') consumer.end()
     else consumer.close(this.ending?.error)
     return this
+  }
+
+  /** @internal Drains a pipe's `input`. Returns a promise, which never rejects, if the next call has to wait. */
+  _relay(input: Rope): Promise<void> | undefined {
+    const { sender } = this
+    if (this.delivery.state === 'running' || !sender.relay(input)) this.output.append(input)
+    else if (sender.isIdle) return undefined
+    const sent = this.flush()
+    return sender.backlog > 0 ? sent.catch(ignore) : undefined
   }
 
   /** @internal A pipe has stopped writing to `output`. */

@@ -125,11 +125,7 @@ function connectionOutlet(destination: Connection<Duplex>, onLost: OnLost): Outl
   destination.once('close', onLost)
   if (destination.closed) process.nextTick(onLost)
   return {
-    write(input) {
-      destination.output.append(input)
-      const sent = destination.flush()
-      return destination.backlog > 0 ? sent.catch(ignore) : undefined
-    },
+    write: (input) => destination._relay(input),
     end: () => destination.end(),
     destroy: (error) => destination.destroy(error),
     release() {

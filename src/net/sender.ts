@@ -11,6 +11,7 @@ import {
   type Hold,
   holdOnlyPiece,
   holdPieces,
+  isOnePiece,
   passOver,
   readAlone,
   takeOnlyPiece,
@@ -143,16 +144,21 @@ export class Sender {
 
   /** `sendEagerly` for bytes that follow the output, if nothing stands before them. Returns whether it took them. */
   sendDirectly(bytes: Uint8Array): boolean {
-    const { socket } = this
-    if (this.hasFlushed || !this.isIdle || socket === null) return false
-    if (bytes.length === 0 || bytes.length > LONGEST_WRITE || !isGuarded(socket) || !socket.writable)
-      return false
-    if (!passOver(this.output, bytes.length)) return false
+    const socket = this.bypassOutput(bytes.length)
+    if (socket === null) return false
     this.hasFlushed = true
     this.becomeDue()
     this.writing = NOTHING_HELD
-    this.writingSize = bytes.length
     socket.write(bytes)
+    this.afterWrite(socket)
+    return true
+  }
+
+  /** The same for all of another connection's input, if that is one piece. */
+  relay(input: Rope): boolean {
+    const socket = isOnePiece(input) ? this.bypassOutput(input.length) : null
+    if (socket === null) return false
+    this.writeOnlyPiece(socket, input)
     this.afterWrite(socket)
     return true
   }
@@ -236,6 +242,16 @@ export class Sender {
     if (due.push(this) === 1) process.nextTick(runDue)
   }
 
+  /** Begins a write of `size` bytes that never enter the output, and gives the socket for it. Null if it must wait. */
+  private bypassOutput(size: number): Duplex | null {
+    const { socket } = this
+    if (this.hasFlushed || !this.isIdle || socket === null) return null
+    if (size === 0 || size > LONGEST_WRITE || !isGuarded(socket) || !socket.writable) return null
+    if (!passOver(this.output, size)) return null
+    this.writingSize = size
+    return socket
+  }
+
   private write(socket: Duplex, size: number): void {
     const { output } = this
     this.writingSize = size
@@ -245,8 +261,7 @@ export class Sender {
       socket.write(readAlone(output, size), (error) => this.onWritten(error))
       return
     }
-    this.writing = holdOnlyPiece(output)
-    if (this.writing !== null) socket.write(takeOnlyPiece(output, size))
+    if (isOnePiece(output)) this.writeOnlyPiece(socket, output)
     else this.writePieces(socket, size)
     this.afterWrite(socket)
     // One piece is quicker to write than several. But a peer that is behind should pin no more than it must.
@@ -257,6 +272,11 @@ export class Sender {
   private afterWrite(socket: Duplex): void {
     if (socket.writableLength === 0) this.finishWrite()
     else this.watching = true
+  }
+
+  private writeOnlyPiece(socket: Duplex, source: Rope): void {
+    this.writing = holdOnlyPiece(source)
+    socket.write(takeOnlyPiece(source, this.writingSize))
   }
 
   private writePieces(socket: Duplex, size: number): void {

@@ -188,12 +188,14 @@ export function holdPieces(rope: Rope, count: number, buffers: Buffer[]): Hold {
   }
 }
 
-/** `holdPieces` with no lists, for a rope that is one piece, which `takeOnlyPiece` then gives. Null for any other. */
-export function holdOnlyPiece(rope: Rope): Hold | null {
-  const { head, tail } = rope._chain
-  return head === null || head !== tail || head.chunk.transientSize > 0
-    ? null
-    : head.chunk.share(rope._keepsBytes())
+/** Whether it is one piece of memory that can be held. */
+export function isOnePiece({ _chain: { head, tail } }: Rope): boolean {
+  return head !== null && head === tail && head.chunk.transientSize === 0
+}
+
+/** `holdPieces` with no lists, for a rope that is one piece, which `takeOnlyPiece` then gives. */
+export function holdOnlyPiece(rope: Rope): Hold {
+  return (rope._chain.head as Link).chunk.share(rope._keepsBytes())
 }
 
 export function takeOnlyPiece(rope: Rope, count: number): Buffer {

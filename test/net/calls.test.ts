@@ -64,6 +64,26 @@ describe.each([true, false])('with zeroCopy %s', (zeroCopy) => {
       ])
     })
 
+    it('a proxy keeps the bytes that wait for its reader, while other traffic goes through the pool', async () => {
+      const { dial, accepted } = await startProxy((conn) => conn.pipeFrom([LOTS]))
+      const slow = (await dial()).pause()
+      await until(() => expect(accepted[0].backlog).toBeGreaterThan(0))
+      expect((await collect(await dial())).equals(LOTS)).toBe(true)
+      expect((await collect(slow)).equals(LOTS)).toBe(true)
+    })
+
+    it("piped bytes wait behind the destination's own output", async () => {
+      const backend = await start((conn) => conn.pipeFrom([NOISE]))
+      const { dial } = await start(async (client) => {
+        const server = await backend.open()
+        const banner = client.output.reserve(2)
+        await server.pipe(client, { end: false })
+        banner.writeString('hi')
+        client.end()
+      })
+      expect((await collect(await dial())).equals(Buffer.concat([Buffer.from('hi'), NOISE]))).toBe(true)
+    })
+
     it("a backend's last words reach the client before its reset closes both", async () => {
       const { dial, accepted } = await startProxy((conn) => {
         conn.output.writeString('FATAL')

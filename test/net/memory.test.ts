@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import net from 'node:net'
 import tls from 'node:tls'
-import { Rope } from 'ropebuf'
+import { ChunkPool, Rope } from 'ropebuf'
 import { attach } from 'ropebuf/net'
 import { expect, it, onTestFinished } from 'vitest'
 import { abuse, poisonedPool, seededBytes } from '../support/common.js'
@@ -146,4 +146,20 @@ it('a socket that its user closes in mid-frame leaves no chunk in use', async ()
   await until(() => expect(conn.onFrames(framing, expect.unreachable).input.length).toBe(4))
   conn.socket.destroy()
   expect([await closeOf(conn), pool.stats.inUse]).toEqual([undefined, 0])
+})
+
+it('output that comes in like batches lies in one chunk, and a wrong guess takes no new large one', async () => {
+  const pool = new ChunkPool({ poison: true })
+  const { open } = await serve('TCP', { pool: new ChunkPool() }, (conn) =>
+    conn.onData((input) => void input.clear()),
+  )
+  const conns = [await open({ pool }), await open({ pool })]
+  const batch = (conn) => {
+    for (let i = 0; i < 200; i++) conn.output.writeBytes(NOISE.subarray(0, 100))
+    const { chunkCount } = conn.output
+    return conn.flush().then(() => chunkCount)
+  }
+  for (const conn of conns) expect([(await batch(conn)) > 1, await batch(conn)]).toEqual([true, 1])
+  for (const conn of conns) conn.output.writeUInt8(1)
+  expect(conns.map((conn) => conn.output.room)).toEqual([65_535, 511])
 })
