@@ -3,10 +3,10 @@
 /** Whole jobs for the README's chart: ten at most, with the worst loss among them. */
 export const CHART_ROWS = {
   'protocol-postgres': 'Parse PostgreSQL rows',
-  'protocol-postgres-cold': 'Parse PostgreSQL rows in a new process',
   'protocol-mqtt': 'Parse MQTT packets',
   'decode-large': 'Join 1 MiB frames from small pieces',
   'tcp-receive-cold': 'Receive 1 KiB frames in a new process',
+  'tcp-send-16kib': 'Send 16 KiB frames',
   'tcp-busy': 'Answer requests on 1,000 connections',
   'tcp-proxy': 'Proxy TCP',
   'lines-transform': 'Split a stream into lines',
@@ -64,7 +64,7 @@ Encoders reuse their memory, and protobufjs writes varints where it has no fixed
     notes: `
 Receiving is measured after three seconds of traffic, but for the new process. Part of its lead comes from reads of 256 KiB, where Node's
 are 64 KiB. With large frames, or one request in each read, the kernel takes most of the time and the contenders draw together.
-The short run of sends takes a tenth of a second, and about half of that is V8 warming up.
+The short run of sends takes under a tenth of a second, so V8's warm-up counts in it.
 \`encode\` copies a Buffer so that you can reuse it, and corked writes do not; \`Rope.wrap(payload)\` avoids that copy.`,
   },
   {
