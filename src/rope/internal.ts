@@ -29,6 +29,7 @@ export { gather, Landing, shrink } from './landing.js'
 export { BULK, MAX_CHUNK_SIZE } from './memory/pool.js'
 export { scanPieces } from './read/scan.js'
 export { unpackValues } from './read/unpack.js'
+export { varintSizeAt } from './read/varints.js'
 export { packValues } from './write/pack.js'
 
 // Checks
@@ -230,8 +231,6 @@ export const cursorMark = (rope: Rope): number => rope._base + rope._at
 export const endMark = (rope: Rope): number => rope._chain.end
 /** The earliest `readPosition` that can be set. */
 export const firstKept = (rope: Rope): number => rope._keptFrom() - rope._origin
-/** The size of the varint `offset` bytes past the cursor, or 0 if its end has not arrived. */
-export const varintSizeAt = (reader: RopeReader, offset: number): number => reader._varintSize(offset)
 
 /** Inside `tryRead`, goes back to the mark at which that began. */
 export const rewindAttempt = (rope: Rope, mark: number): void => rope._undoAttempt(mark)

@@ -1,9 +1,9 @@
 // The table of number methods: every width and byte order, read or peeked at.
-import { checkCount, checkInteger, isSmallCount } from '../../base/checks.js'
-import { RopeError } from '../../base/errors.js'
+import { checkInteger, isSmallCount } from '../../base/checks.js'
 import { getInt24, getUInt24 } from '../values/numbers.js'
-import { decodeBigVarint, decodeVarint, MAX_VARINT_SIZE, measureVarint } from '../values/varint.js'
+import { decodeBigVarint } from '../values/varint.js'
 import { Cursor } from './cursor.js'
+import { peekAnyVarint, peekPairSlowly, readLongerVarint, wholeVarintSize } from './varints.js'
 
 /**
  * Reads numbers, or peeks at them `offset` bytes past the cursor. Each method throws ERR_UNDERFLOW, consuming
@@ -440,7 +440,7 @@ export abstract class NumberReader extends Cursor {
       if ((pair & 0x80) === 0) return this._consumeTo(at + 1, pair & 0x7f)
       if (pair < 0x8000) return this._consumeTo(at + 2, (pair & 0x7f) | ((pair >> 8) << 7))
     }
-    return this._readLongerVarint(false)
+    return readLongerVarint(this, false)
   }
 
   /** Peeks at an unsigned varint `offset` bytes past the cursor. Throws as {@link readVarint} does. */
@@ -449,14 +449,14 @@ export abstract class NumberReader extends Cursor {
     // With the mask both ways give an integer, which V8 then keeps in a register.
     const pair = isAtHand
       ? this._view.getUint16(this._at + offset, true)
-      : this._peekPairSlowly(offset) & 0xffff
+      : peekPairSlowly(this, offset) & 0xffff
     if ((pair & 0x8080) === 0x80) return (pair & 0x7f) | ((pair >> 8) << 7)
-    return (pair & 0x80) === 0 ? pair & 0x7f : this._peekAnyVarint(offset)
+    return (pair & 0x80) === 0 ? pair & 0x7f : peekAnyVarint(this, offset)
   }
 
   /** Reads an unsigned varint of up to 64 bits. */
   readBigVarint(): bigint {
-    const size = this._wholeVarintSize(0)
+    const size = wholeVarintSize(this, 0)
     const at = this._take(size)
     return decodeBigVarint(this._view, at, size)
   }
@@ -474,7 +474,7 @@ export abstract class NumberReader extends Cursor {
       if ((pair & 0x8080) === 0x80) return this._consumeTo(at + 2, (low | ((pair >> 8) << 6)) ^ sign)
       if ((pair & 0x80) === 0) return this._consumeTo(at + 1, low ^ sign)
     }
-    return this._readLongerVarint(true)
+    return readLongerVarint(this, true)
   }
 
   /** Reads a signed, zigzag-encoded varint of up to 64 bits. */
@@ -483,67 +483,10 @@ export abstract class NumberReader extends Cursor {
     return (value >> 1n) ^ -(value & 1n)
   }
 
-  /** @internal The size of the varint `offset` bytes past the cursor, or 0 if its end has not arrived. */
-  _varintSize(offset: number): number {
-    const inRun = this._at + offset + MAX_VARINT_SIZE <= this._stop
-    const available = inRun ? MAX_VARINT_SIZE : Math.min(this.length - offset, MAX_VARINT_SIZE)
-    if (available <= 0) return 0
-    const at = this._look(offset, available)
-    const size = measureVarint(this._view, at, at + available)
-    if (size >= 0) return size
-    const position = this.readPosition + offset
-    throw new RopeError('ERR_BAD_VARINT', `the varint at position ${position} exceeds 64 bits`, { position })
-  }
-
   /** Consumes the run up to index `at`. */
   private _consumeTo(at: number, value: number): number {
     this._at = at
     return value
-  }
-
-  /** Up to 7 bytes that lie within the run are worked out in two halves, each of which stays an integer. */
-  private _readLongerVarint(zigZag: boolean): number {
-    const view = this._view
-    let at = this._at
-    if (at + 7 > this._stop) return this._readAnyVarint(zigZag)
-    // The first two are known to go on.
-    let low = (view.getUint8(at++) & 0x7f) | ((view.getUint8(at++) & 0x7f) << 7)
-    let high = 0
-    let byte = 0x80
-    for (let shift = 14; shift < 28 && byte >= 0x80; shift += 7) {
-      byte = view.getUint8(at++)
-      low |= (byte & 0x7f) << shift
-    }
-    for (let shift = 0; shift < 21 && byte >= 0x80; shift += 7) {
-      byte = view.getUint8(at++)
-      high |= (byte & 0x7f) << shift
-    }
-    if (byte >= 0x80) return this._readAnyVarint(zigZag)
-    if (!zigZag) return this._consumeTo(at, high === 0 ? low : high * 2 ** 28 + low)
-    const half = high === 0 ? low >> 1 : high * 2 ** 27 + (low >> 1)
-    return this._consumeTo(at, (low & 1) === 0 ? half : -1 - half)
-  }
-
-  /** The first two bytes of a varint. If they are not there, two that send the caller to the general way. */
-  private _peekPairSlowly(offset: number): number {
-    return checkCount('offset', offset) + 2 <= this.length ? this.peekUInt16LE(offset) : 0x8080
-  }
-
-  private _peekAnyVarint(offset: number): number {
-    const size = this._wholeVarintSize(checkCount('offset', offset))
-    const at = this._look(offset, size)
-    return this._exact(decodeVarint(this._view, at, size))
-  }
-
-  private _readAnyVarint(zigZag: boolean): number {
-    const size = this._wholeVarintSize(0)
-    const at = this._look(0, size)
-    const first = this._view.getUint8(at) & 0x7f
-    const rest = decodeVarint(this._view, at + 1, size - 1)
-    const negative = zigZag ? first & 1 : 0
-    const magnitude = this._exact(zigZag ? rest * 64 + (first >> 1) + negative : rest * 128 + first)
-    this.skip(size)
-    return negative === 1 ? -magnitude : magnitude
   }
 
   private _readInteger(byteLength: number, little: boolean, signed: boolean): number {
@@ -553,18 +496,5 @@ export abstract class NumberReader extends Cursor {
     let value = signed ? this._view.getInt8(top) : this._view.getUint8(top)
     for (let i = 1; i < byteLength; i++) value = value * 256 + this._view.getUint8(top + i * step)
     return value
-  }
-
-  private _wholeVarintSize(offset: number): number {
-    const size = this._varintSize(offset)
-    if (size === 0) throw this._underflow('a whole varint')
-    return size
-  }
-
-  private _exact(value: number): number {
-    if (value <= Number.MAX_SAFE_INTEGER) return value
-    const position = this.readPosition
-    const message = `the varint at position ${position} is too large for a number: read it as a bigint`
-    throw new RopeError('ERR_OUT_OF_RANGE', message, { position })
   }
 }
