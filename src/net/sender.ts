@@ -154,7 +154,7 @@ export class Sender {
     return true
   }
 
-  /** The same for all of another connection's input, if that is one piece. */
+  /** Writes all of another connection's input, if it is one piece and nothing stands before it. Returns whether it did. */
   relay(input: Rope): boolean {
     const socket = isOnePiece(input) ? this.bypassOutput(input.length) : null
     if (socket === null) return false

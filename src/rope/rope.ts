@@ -296,9 +296,7 @@ export class Rope extends RopeReader {
       for (let i = 0; i < count; i++) tail.bytes[tail.end++] = 0
       return this
     }
-    this._checkRoom(checkInteger('count', count, 0, MAX_GROWTH))
-    this._chain.extend(count, true)
-    if (count > 0) this._openTail()
+    if (checkInteger('count', count, 0, MAX_GROWTH) > 0) this._extend(count, true)
     return this
   }
 
@@ -533,10 +531,10 @@ export class Rope extends RopeReader {
     return this._insertion
   }
 
-  /** @internal Adds `count` bytes of arbitrary content at the end. */
-  _extend(count: number): void {
+  /** @internal Adds `count` bytes at the end: zeros, or whatever the memory holds. */
+  _extend(count: number, zero = false): void {
     this._checkRoom(count)
-    this._chain.extend(count, false)
+    this._chain.extend(count, zero)
     this._openTail()
   }
 
